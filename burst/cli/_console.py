@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 
@@ -39,21 +40,12 @@ def progress_bars() -> Iterator[Callable[[str, float], None] | None]:
 
 @contextmanager
 def compile_notice() -> Iterator[None]:
-    """Say so, once, if numba has to compile rather than load."""
-    from numba.core import event
+    """Say so, once, if kernels have to be compiled rather than loaded."""
+    from burst.numerics._jit import on_compile
 
-    class Notice(event.Listener):
-        said = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                say("Compiling for this processor. This is done once, and takes up to half a minute.")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
+    with on_compile(
+        cache(lambda: say("Compiling for this processor. This is done once, and takes up to half a minute."))
+    ):
         yield
 
 

@@ -10,7 +10,7 @@ from burst.finish._develop import Developer
 from burst.finish._metadata import upright_orientation
 from burst.finish._model import Look, Photo
 from burst.finish._tone import Tone, apply_tone, plan_tone
-from burst.numerics._jit import kernel
+from burst.numerics._jit import bare_kernel
 from burst.numerics._parallel import parallel_map
 
 BAND_ROWS = 64
@@ -90,7 +90,7 @@ def interleaved(planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return cv2.merge(list(planes))
 
 
-@kernel
+@bare_kernel
 def _sharpen(planes: np.ndarray, luma: np.ndarray, blurred: np.ndarray, threshold: np.float32) -> None:
     """An unsharp mask on luma that fades out for detail as weak as the noise, and levels off at strong edges."""
     floor = threshold * threshold + np.float32(1e-12)

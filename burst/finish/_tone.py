@@ -13,7 +13,7 @@ import numpy as np
 
 from burst.finish._develop import Developer
 from burst.finish._model import Look, Photo
-from burst.numerics._jit import inline, kernel
+from burst.numerics._jit import bare_kernel, inline
 from burst.sensor._srgb import LUMA
 
 _MID_GREY = 0.18
@@ -84,7 +84,8 @@ def apply_tone(tone: Tone, light: np.ndarray, rows: np.ndarray, columns: np.ndar
         _luminance(light, np.float32(tone.gain), gains)
         np.log(gains, out=gains)
         cell_rows, cell_columns = np.array(tone.local_gains.shape[:2], np.float32) - np.float32(1.001)
-        _slice(tone.local_gains * np.float32(tone.gain), rows * cell_rows, columns * cell_columns, gains)
+        line = np.empty(tone.local_gains[0].size, np.float32)
+        _slice(tone.local_gains * np.float32(tone.gain), rows * cell_rows, columns * cell_columns, line, gains)
     # The toe darkens; this brings mid grey back.
     lift = 1 / (1 - tone.toe * _TOE_WIDTH / (_MID_GREY + _TOE_WIDTH))
     white = tone.white * lift * (1 - tone.toe * _TOE_WIDTH / (tone.white + _TOE_WIDTH))
@@ -133,7 +134,7 @@ def _softplus(stops: np.ndarray) -> np.ndarray:
     return np.logaddexp(0, 2 * stops) / 2
 
 
-@kernel
+@bare_kernel
 def _luminance(light: np.ndarray, gain: np.float32, out: np.ndarray) -> None:
     """Kept within the table's range, which `_slice` trusts; NaN goes to its foot."""
     least, most = np.float32(2.0**_LOWEST_STOP), np.float32(2.0**_HIGHEST_STOP)
@@ -143,11 +144,10 @@ def _luminance(light: np.ndarray, gain: np.float32, out: np.ndarray) -> None:
             out[y, x] = min(value, most) if value > least else least
 
 
-@kernel
-def _slice(table: np.ndarray, rows: np.ndarray, columns: np.ndarray, log_luma: np.ndarray) -> None:
+@bare_kernel
+def _slice(table: np.ndarray, rows: np.ndarray, columns: np.ndarray, line: np.ndarray, log_luma: np.ndarray) -> None:
     """Replace each natural log of luminance by the table's gain there."""
     per_log, zero_bin = np.float32(_BINS_PER_STOP / np.log(2)), np.float32(-_LOWEST_STOP * _BINS_PER_STOP)
-    line = np.empty(table.shape[1] * _BINS, np.float32)
     bins, one = np.uint32(_BINS), np.uint32(1)
     for y in range(log_luma.shape[0]):
         above = int(rows[y])
@@ -178,7 +178,7 @@ def _encode(light: np.float32) -> np.float32:
     return power if light > np.float32(0.0031308) else light * np.float32(12.92)
 
 
-@kernel
+@bare_kernel
 def _curve(light: np.ndarray, gains: np.ndarray, lift: np.float32, toe: np.float32, bend: np.float32) -> None:
     """The curve moves the largest and smallest colour; the third keeps its place between them, and so the hue."""
     for y in range(light.shape[1]):

@@ -14,7 +14,7 @@ import numpy as np
 
 from burst.merge._window import NO_IMAGE, Window
 from burst.numerics import _simd as simd
-from burst.numerics._jit import inline, kernel
+from burst.numerics._jit import bare_kernel, inline
 from burst.numerics._opponent import OPPONENT, mixed
 from burst.sensor._noise import NoiseModel
 
@@ -139,7 +139,7 @@ def _tension(image: np.ndarray, at: int, ties: np.ndarray, tie: int, plane: int,
     return total
 
 
-@kernel
+@bare_kernel
 def _pull(opponent: np.ndarray, ties: np.ndarray, mixing: np.ndarray, force: np.ndarray) -> None:
     """Add the prior's negative gradient to `force`. The outermost rows must have no ties."""
     _, height, width = opponent.shape

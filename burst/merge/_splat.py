@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from burst.numerics import _simd as simd
-from burst.numerics._jit import inline, kernel
+from burst.numerics._jit import bare_kernel, inline
 
 STRIP = 7
 """Quads per vector: with four taps each, two pixels apart, they fill sixteen lanes."""
@@ -29,7 +29,7 @@ def _spline(t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarr
     return s2 * s * (1 / 6), t2 * (t * 0.5 - 1) + 2 / 3, s2 * (s * 0.5 - 1) + 2 / 3, t2 * t * (1 / 6)
 
 
-@kernel
+@bare_kernel
 def splat(
     samples: np.ndarray,
     sites: np.ndarray,

@@ -8,7 +8,7 @@ import numpy as np
 
 from burst.merge._agreement import Source
 from burst.merge._splat import STRIP, splat
-from burst.numerics._jit import kernel
+from burst.numerics._jit import bare_kernel
 from burst.numerics._parallel import Tile
 
 NO_IMAGE = np.zeros((0, 0, 0), np.float32)
@@ -72,7 +72,7 @@ def _reflected(index: np.ndarray, length: int) -> np.ndarray:
     return np.minimum(index, 2 * length - 1 - index)
 
 
-@kernel
+@bare_kernel
 def _gather(
     codes: np.ndarray, tables: np.ndarray, rows: np.ndarray, starts: np.ndarray, offsets: np.ndarray, out: np.ndarray
 ) -> None:

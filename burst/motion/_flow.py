@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from burst.motion._model import GlobalMotion
-from burst.numerics._jit import kernel
+from burst.numerics._jit import bare_kernel
 from burst.numerics._parallel import Tile
 
 
@@ -86,11 +86,11 @@ class FlowField:
     def _sampled(self, left: float, top: float, spacing: float, shape: tuple[int, ...], *ramp: float) -> np.ndarray:
         out = np.empty((2, shape[0], shape[1]), np.float32)
         first = (left - self.origin_px) / self.step_px, (top - self.origin_px) / self.step_px
-        _resample(self.nodes, *first, spacing / self.step_px, *ramp, out)
+        _resample(self.nodes, *first, spacing / self.step_px, *ramp, np.empty((2, shape[1]), np.float32), out)
         return out
 
 
-@kernel
+@bare_kernel
 def _resample(
     nodes: np.ndarray,
     left: float,
@@ -100,11 +100,12 @@ def _resample(
     slope: float,
     x_start: float,
     y_start: float,
+    lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """out = gain × the nodes, bilinear from (left, top) in steps of `step`, plus a ramp along each component's axis."""
     _, rows, columns = out.shape
-    upper, lower, held = out[0, 0].copy(), out[0, 0].copy(), -1
+    upper, lower, held = lines[0], lines[1], -1
     for axis in range(2):
         for row in range(rows):
             y = min(max(top + row * step, 0.0), nodes.shape[1] - 1.0)

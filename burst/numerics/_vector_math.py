@@ -1,4 +1,4 @@
-"""Elementary functions of `_simd` vectors. numba's disk cache does not notice edits to this file either."""
+"""Elementary functions of `_simd` vectors."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from typing import Any
 
 from llvmlite import ir
 
+from burst.numerics._intrinsics import floor, intrinsic, maximum, rough_log2
 from burst.numerics._jit import inline
-from burst.numerics._simd import floor, intrinsic, maximum, rough_log2
 
 LOG2_E = 1.4426950408889634
 

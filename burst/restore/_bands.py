@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from burst.numerics import _simd as simd
-from burst.numerics._jit import inline, kernel
+from burst.numerics._jit import bare_kernel, inline
 
 FEATURES = 7
 """A constant; then the log energy, over the noise's, of: the coefficient, its 3×3 neighbours, their mean, a wide
@@ -24,7 +24,7 @@ RUN = 16
 _MOST_SIGMAS = 4.5
 
 
-@kernel
+@bare_kernel
 def analyse(image: np.ndarray, step: int, low: np.ndarray, details: np.ndarray) -> None:
     """(3, h, w) into its mean over 2×2 pixels `step` apart, (3, h, w), and details, (3, 3 orientations, h, w)."""
     _, height, width = image.shape
@@ -40,7 +40,7 @@ def analyse(image: np.ndarray, step: int, low: np.ndarray, details: np.ndarray) 
             simd.store(details, j + 2 * plane, (a - b) - (c - d))
 
 
-@kernel
+@bare_kernel
 def synthesise(low: np.ndarray, details: np.ndarray, step: int, image: np.ndarray) -> None:
     """The inverse of `analyse`."""
     _, height, width = image.shape
@@ -60,7 +60,7 @@ def _between(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.n
     return (b + c) * 0.6 - (a + d) * 0.1
 
 
-@kernel
+@bare_kernel
 def add_doubled(coarse: np.ndarray, line: np.ndarray, fine: np.ndarray) -> None:
     """Add `coarse`, interpolated to twice its size, to `fine`, whose height is even and width a multiple of 16.
 
@@ -84,7 +84,7 @@ def add_doubled(coarse: np.ndarray, line: np.ndarray, fine: np.ndarray) -> None:
             simd.store(fine, row * width + column, simd.load16(fine, row * width + column) + simd.interleave(on, off))
 
 
-@kernel
+@bare_kernel
 def products(details: np.ndarray, out: np.ndarray) -> None:
     """(5, h, w), summed over orientations: each channel's square, then luma times each chroma."""
     plane = out.shape[1] * out.shape[2]
@@ -105,7 +105,7 @@ def products(details: np.ndarray, out: np.ndarray) -> None:
         simd.store(out, 4 * plane + at, ac)
 
 
-@kernel
+@bare_kernel
 def spread(planes: np.ndarray, step: int, line: np.ndarray) -> None:
     """In place, the mean over 5×5 values `step` apart. `line` is scratch of one plane."""
     _, height, width = planes.shape
@@ -137,7 +137,12 @@ def _gain(weights: np.ndarray, at: int, features: tuple[np.ndarray, ...]) -> np.
     return 1 / (1 + simd.rough_exp2(simd.maximum(simd.minimum(-0.057 - logit, 30), -30)))  # 0.057 is its mean excess
 
 
-@kernel
+@inline
+def _precision(band_noise: np.ndarray, channel: int) -> float:
+    return 1 / (band_noise[channel, 0] + band_noise[channel, 1] + band_noise[channel, 2])
+
+
+@bare_kernel
 def shrink(
     details: np.ndarray,
     low: np.ndarray,
@@ -158,7 +163,7 @@ def shrink(
     """
     _, height, width = low.shape
     plane, down, count = height * width, step * width, records.shape[3]
-    summed = [1 / (band_noise[c, 0] + band_noise[c, 1] + band_noise[c, 2]) for c in range(3)]
+    summed = _precision(band_noise, 0), _precision(band_noise, 1), _precision(band_noise, 2)
     for channel in range(3):
         for number, at in enumerate(range(first, plane - first - RUN, stride)):
             here = channel * plane + at

@@ -10,7 +10,7 @@ import numpy as np
 
 from burst.numerics import _simd as simd
 from burst.numerics._dct import DCT, TAPER, row_product
-from burst.numerics._jit import inline, kernel
+from burst.numerics._jit import bare_kernel, inline
 
 PATCH = 8
 
@@ -27,7 +27,7 @@ def collaborate(
     members = np.empty((len(rows) * len(columns), group), np.int64)
     _gather(pilot[0], rows, columns, reach, members, np.empty(group, np.float32))
     sums = np.zeros((4, height, width), np.float32)
-    work = np.empty((2, 3, group, PATCH * PATCH), np.float32)
+    work = np.empty(2 * 3 * group * PATCH * PATCH, np.float32)
     tables = np.stack([DCT, DCT.T, TAPER, TAPER])  # the last is scratch
     _filter(noisy.ravel(), pilot.ravel(), variance.ravel(), spectrum, members, width, tables.ravel(), work, sums)
     return sums[:3] / sums[3]
@@ -40,7 +40,7 @@ def noise_spectrum(noise: np.ndarray) -> np.ndarray:
     return ((DCT @ blocks @ DCT.T) ** 2).mean((1, 2)) + np.float32(1e-6)
 
 
-@kernel
+@bare_kernel
 def _gather(
     guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, reach: int, members: np.ndarray, costs: np.ndarray
 ) -> None:
@@ -79,7 +79,7 @@ def _hadamard(work: np.ndarray, start: int, group: int) -> None:
         span *= 2
 
 
-@kernel
+@bare_kernel
 def _filter(
     noisy: np.ndarray,
     pilot: np.ndarray,
@@ -91,8 +91,7 @@ def _filter(
     work: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    group, plane = members.shape[1], len(noisy) // 3
-    size, flat = 64 * group, work.reshape(-1)
+    group, plane, size = members.shape[1], len(noisy) // 3, 64 * members.shape[1]
     for index in range(len(members)):
         for stack in range(6):
             source = noisy if stack < 3 else pilot
@@ -101,18 +100,18 @@ def _filter(
                 for row in range(PATCH):
                     simd.store(tables, 192 + 8 * row, row_product(source, corner + row * width, tables, 64))
                 for row in range(PATCH):
-                    simd.store(flat, stack * size + 64 * member + 8 * row, row_product(tables, 8 * row, tables, 192))
-            _hadamard(flat, stack * size, group)
+                    simd.store(work, stack * size + 64 * member + 8 * row, row_product(tables, 8 * row, tables, 192))
+            _hadamard(work, stack * size, group)
 
         centre = members[index, 0] + 4 * width + 4
         noise = variance[centre] * group, variance[plane + centre] * group, variance[2 * plane + centre] * group
-        weight = _shrink(flat, size, spectrum, noise)
+        weight = _shrink(work, size, spectrum, noise)
 
         for channel in range(3):
-            _hadamard(flat, channel * size, group)
+            _hadamard(work, channel * size, group)
             for member in range(group):
                 for row in range(PATCH):
-                    line = row_product(flat, channel * size + 64 * member + 8 * row, tables, 0)
+                    line = row_product(work, channel * size + 64 * member + 8 * row, tables, 0)
                     simd.store(tables, 192 + 8 * row, line)
                 for row in range(PATCH):
                     at = members[index, member] + row * width

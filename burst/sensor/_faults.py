@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from burst.numerics import _simd as simd
-from burst.numerics._jit import kernel
+from burst.numerics._jit import bare_kernel
 from burst.numerics._parallel import Tile, parallel_map
 from capture_format import Pixels
 
@@ -66,8 +66,9 @@ def _defects(frames: Sequence[Pixels]) -> np.ndarray:
         total = np.full((min(top + _BAND + 3, height) - top + 3, width), -black, np.float32)
         for frame in frames:
             _accumulate(frame.data[top - 3 : top + _BAND + 3], total)
-        found = np.empty(total.size // 64, np.int64)
-        places = np.column_stack(np.divmod(found[: _lonely(total, found)], width))
+        found = np.empty(total.size // 64 + 1, np.int64)
+        _lonely(total, found)
+        places = np.column_stack(np.divmod(found[: found[-1]], width))
         places = places[(places[:, 1] >= 3) & (places[:, 1] < width - 3)]
 
         def excess(at: np.ndarray) -> np.ndarray:
@@ -80,31 +81,31 @@ def _defects(frames: Sequence[Pixels]) -> np.ndarray:
     return np.concatenate([np.empty((0, 2), int), *parallel_map(band, range(3, height - 3, _BAND))])
 
 
-@kernel
+@bare_kernel
 def _accumulate(codes: np.ndarray, total: np.ndarray) -> None:
     for row in range(len(total)):
         for column in range(total.shape[1]):
             total[row, column] += codes[row, column]
 
 
-@kernel
-def _lonely(total: np.ndarray, found: np.ndarray) -> int:
-    """Lists samples far outside the range of their colour's eight neighbours, or dead; returns how many."""
-    width, count, flat = total.shape[1], 0, total.reshape(-1)
+@bare_kernel
+def _lonely(total: np.ndarray, found: np.ndarray) -> None:
+    """Lists samples far outside the range of their colour's eight neighbours, or dead. `found` ends with how many."""
+    width, count = total.shape[1], 0
     for at in range(3 * width, total.size - 3 * width, 8):
-        low = high = simd.load8(flat, at - 2)
+        low = high = simd.load8(total, at - 2)
         for step in (2, 2 * width - 2, 2 * width, 2 * width + 2, -2 * width - 2, -2 * width, 2 - 2 * width):
-            value = simd.load8(flat, at + step)
+            value = simd.load8(total, at + step)
             low, high = simd.minimum(low, value), simd.maximum(high, value)
-        value = simd.load8(flat, at)
+        value = simd.load8(total, at)
         outside = simd.greater(simd.maximum(value - high, low - value), (high - low) * 0.75 + 8)
         outside += simd.greater(low * _DEAD, simd.absolute(value)) * simd.greater(low, (high - low) * 0.5 + 8)
         if simd.total(outside):
             for lane in range(min(8, total.size - 3 * width - at)):
-                if simd.total(outside * simd.greater(0.5, simd.absolute(_lanes() - lane))) and count < len(found):
+                if simd.total(outside * simd.greater(0.5, simd.absolute(_lanes() - lane))) and count < len(found) - 1:
                     found[count] = at + lane
                     count += 1
-    return count
+    found[-1] = count
 
 
 _lanes = simd.constant(*range(8))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from burst.numerics import _simd as simd
-from burst.numerics._jit import kernel
+from burst.numerics._jit import bare_kernel
 from burst.sensor import _srgb
 from burst.sensor._faults import Faults
 from capture_format import Pixels
@@ -107,7 +107,7 @@ def grey(colour: np.ndarray) -> np.ndarray:
 _quad = simd.shuffle(0, 1, 6, 7)
 
 
-@kernel
+@bare_kernel
 def _sum_quads(mosaic: np.ndarray, factor: int, sums: np.ndarray) -> None:
     height, width, _ = sums.shape
     stride = mosaic.shape[1]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from burst.numerics import _simd as simd
-from burst.numerics._jit import inline, kernel
+from burst.numerics._jit import bare_kernel, inline
 from burst.numerics._opponent import mixed
 from burst.sensor._noise import NoiseModel
 
@@ -83,7 +83,7 @@ def _curve(
     return root + slope * (value - held + straight * balance), simd.load8(noise, at) * slope * balance
 
 
-@kernel
+@bare_kernel
 def _forward(
     estimate: np.ndarray,
     change: np.ndarray,
@@ -105,7 +105,7 @@ def _forward(
             simd.store(stable_noise, row * plane + at, _mix(numbers, row, red_noise, green_noise, blue_noise))
 
 
-@kernel
+@bare_kernel
 def _inverse(stable: np.ndarray, numbers: np.ndarray, radiance: np.ndarray) -> None:
     plane = stable.size // 3
     for start in range(0, plane, 8):

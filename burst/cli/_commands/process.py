@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import importlib
 import json
-import sys
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -46,7 +43,6 @@ def command(
 ) -> None:
     """Merge a burst into one clean, sharp photo."""
     start_s = time.perf_counter()
-    _load_numba_without_blas()
     import capture_format
     from burst.finish._photo import Look, check_suffix
     from burst.pipeline import process
@@ -89,16 +85,6 @@ def command(
     for warning in result.summary["warnings"]:
         say(f"warning: {warning}")
     say(closing_line(result.summary, str(output), time.perf_counter() - start_s))
-
-
-def _load_numba_without_blas() -> None:
-    """numba imports scipy.linalg just to see that it is there. That takes 0.15 s, and no kernel of ours needs it."""
-    name = "scipy.linalg.cython_blas"
-    if name not in sys.modules:
-        sys.modules[name] = None  # type: ignore[assignment]
-        with contextlib.suppress(ImportError):
-            importlib.import_module("numba.np.arraymath")
-        del sys.modules[name]
 
 
 def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
