@@ -7,6 +7,7 @@ will be merged into, so background that a subject uncovers can never land on the
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -36,6 +37,10 @@ class Source:
     full_weight: float = 1.0
     precision: float = 1.0
     """The weight that is usual for it, where the reference's is 1."""
+
+    @cached_property
+    def from_reference(self) -> FlowField:
+        return self.to_reference.inverted()
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,13 @@ import cv2
 import numpy as np
 
 from burst.merge._agreement import Source
-from burst.merge._solve import filtered
 from burst.merge._window import Window
+from burst.numerics import _simd as simd
+from burst.numerics._jit import bare_kernel
+from burst.numerics._separable import filtered
 from burst.sensor._noise import NoiseModel
 
+_TOO_SAME = 0.24
 _SPLAT_NOISE = 0.24  # the variance that the spline's kernel leaves of white noise
 
 
@@ -29,6 +32,25 @@ def are_even(sources: Sequence[Source], groups: tuple[list[int], list[int]]) -> 
     first, second = (weights[group].sum() for group in groups)
     taken = sum(s.full_weight * (1 if s.weight is None else s.weight[::8, ::8].mean() / 255) for s in sources)
     return bool(min(weights.sum(), 1.4 * taken) > 3.5 * weights.max() and abs(first - second) < 0.25 * weights.sum())
+
+
+@bare_kernel
+def combine(
+    first: np.ndarray, second: np.ndarray, frames: np.ndarray, density: np.ndarray, heaviest: float, sameness: float
+) -> None:
+    """Turn the groups' spread residuals into their sum and difference per sample. `density` is one frame's, by colour.
+
+    Frames that all sample the same places would correct those several times over, and leave zippers; so less is added.
+    """
+    for at in range(0, frames.size, 16):
+        count = simd.maximum(simd.load16(frames, at), 1e-3)
+        same = simd.maximum(heaviest / simd.maximum(count, heaviest), sameness)
+        excess = simd.maximum(same - _TOO_SAME, 0) * (1 / (1 - _TOO_SAME))
+        for colour in range(3):
+            place, share = colour * frames.size + at, 1 / (count * (excess * (1 - density[colour]) + density[colour]))
+            one, other = simd.load16(first, place) * share, simd.load16(second, place) * share
+            simd.store(first, place, one + other)
+            simd.store(second, place, one - other)
 
 
 def with_more_noise(window: Window, noise: NoiseModel, zoom: int, rng: np.random.Generator) -> Window:

@@ -10,17 +10,19 @@ import cv2
 import numpy as np
 
 from burst.merge._agreement import Source
-from burst.merge._groups import are_even, split, trust_in_others, with_more_noise
-from burst.merge._solve import Problem, filtered, kernel_mean, refine, splatted
+from burst.merge._groups import are_even, combine, split, trust_in_others, with_more_noise
+from burst.merge._solve import Cut, Problem, count_frames, kernel_mean, refine, residual_of
+from burst.merge._steady import MOST_SHEAR, cut_steady
 from burst.merge._window import Window, cut_window
 from burst.numerics._parallel import Tile, parallel_map, tiles
+from burst.numerics._separable import aligned, filtered, zeros
 from burst.sensor._noise import NoiseModel
+from burst.sensor._read import halved
 from burst.sensor._stabilise import Stabiliser
 
 CELL = 4
 """The noise maps have one value per square of so many output pixels."""
-_HALO, _MARGIN = 8, (4, 16)
-_TOO_SAME = 0.24
+_HALO, _MARGIN = 8, (8, 16)
 _VALUES_FROM_SPLINE = np.array([1, 4, 1], np.float32) / 6
 _SPLINE_FROM_VALUES = np.array([-0.026, 0.124, -0.464, 1.732, -0.464, 0.124, -0.026], np.float32)
 
@@ -76,8 +78,8 @@ class Merger:
         unseen = cut.pop(len(cut) - 1 if self.reference == 0 else 0)
         if unseen is None:
             return 0.0
-        grid, _, image = self._solved(tile, cut)
-        errors = splatted([unseen], image.shape, image)[:, *tile.scaled(self.zoom).within(grid.scaled(self.zoom))]
+        grid, image = self._grid(tile), self._solved(tile, cut)[1]
+        errors = residual_of([unseen], image)[:, *tile.scaled(self.zoom).within(grid.scaled(self.zoom))]
         # Both grids' errors are compared after the same smoothing.
         errors = np.stack([cv2.resize(plane, tile.shape[::-1], interpolation=cv2.INTER_AREA) for plane in errors])
         return float(np.mean((filtered(errors, _VALUES_FROM_SPLINE) if self.zoom > 1 else errors) ** 2)) * self.zoom**4
@@ -91,9 +93,9 @@ class Merger:
             if self.zoom == 1 and not self.sources[0].frame.is_mosaic:  # every colour is sampled everywhere
                 image = np.add(*self._estimate(tile, self._windows(tile))[:2])
             else:
-                grid, _, image = thorough._solved(tile, self._windows(tile))
-                image = self._cropped(self._values(image), tile, grid)
-            out[:, *tile.scaled(self.scale).slices] = image
+                image = self._at_scale(self._values(thorough._solved(tile, self._windows(tile))[1]))
+            place = tile.scaled(self.scale)
+            out[:, *place.slices] = image[:, *place.within(self._grid(tile).scaled(self.scale))]
 
         parallel_map(fill, self._tiles())
         return out
@@ -128,74 +130,79 @@ class Merger:
         return tiles(self.shape, 368 if self.zoom == 1 else 160, CELL)
 
     def _grid(self, tile: Tile) -> Tile:
+        """What is worked on for a tile: whole blocks of 16×4, with room for samples that land just outside the halo."""
         area, (rows, columns) = tile.grown(_HALO), _MARGIN
-        return Tile(area.top - rows, area.left - columns, area.bottom + rows, area.right + columns)
+        bottom, right = area.bottom + rows + -area.shape[0] % 4, area.right + columns + -area.shape[1] % 16
+        return Tile(area.top - rows, area.left - columns, bottom, right)
 
-    def _windows(self, tile: Tile) -> list[Window | None]:
+    def _windows(self, tile: Tile) -> list[Cut | None]:
         area, grid = tile.grown(_HALO + 2), self._grid(tile)
-        windows = [cut_window(s, area, grid, mirrored=i == self.reference) for i, s in enumerate(self.sources)]
-        return [window and window.doubled() for window in windows] if self.zoom > 1 else windows
 
-    def _solved(self, tile: Tile, cut: Sequence[Window | None]) -> tuple[Tile, Problem, np.ndarray]:
-        grid, windows = self._grid(tile), [window for window in cut if window]
-        density = splatted(windows, (3, *grid.scaled(self.zoom).shape), samples=0.0, constant=1.0)
-        np.maximum(density, 0, out=density)  # a stretched cubic dips below zero
-        total = density.sum(0) * np.float32(4 * self.zoom**2 / len(windows[0].sites))
+        def cut(source: Source, mirrored: bool) -> Cut | None:
+            if self.zoom == 1 and self._groups_are_even and source.to_reference.is_smooth(grid, MOST_SHEAR):
+                return cut_steady(source, grid, mirrored=mirrored)
+            window = cut_window(source, area, grid, mirrored=mirrored)
+            return window.doubled() if window and self.zoom > 1 else window
+
+        return [cut(source, place == self.reference) for place, source in enumerate(self.sources)]
+
+    def _solved(self, tile: Tile, cut: Sequence[Cut | None]) -> tuple[np.ndarray, np.ndarray]:
+        """The effective number of frames, and the image's spline coefficients."""
+        grid, windows, frame = self._grid(tile).scaled(self.zoom), list(filter(None, cut)), self.sources[0].frame
+        (total, density), frames = zeros((2, 3, *grid.shape)), aligned(grid.shape)
+        for window in windows:
+            window.add_mean(total, density)
+        count_frames(density, np.float32(len(frame.sites) / 4 / self.zoom**2), frames)
         if self.zoom > 1:
-            total = cv2.blur(total, (4, 4))
-        frames, area = np.zeros_like(total), tile.grown(_HALO).scaled(self.zoom).within(grid.scaled(self.zoom))
-        frames[area] = np.maximum(total[area], 1e-3)
-        problem = Problem(windows, density, frames, self.noise, self.stabiliser.neutral, self.zoom)
-        image = kernel_mean(problem)
-        for iterations in self.rounds:
-            image = refine(problem, image, iterations)
-        return grid, problem, image
+            frames = cv2.blur(frames, (4, 4))
+        image = kernel_mean(total, density, self.stabiliser.neutral, self.zoom, frame.is_mosaic)
+        if self.rounds:
+            solved, area = np.zeros_like(frames), tile.grown(_HALO).scaled(self.zoom).within(grid)
+            solved[area] = frames[area]
+            problem = Problem(windows, density, solved, self.noise, self.stabiliser.neutral, self.zoom)
+            for iterations in self.rounds:
+                image = refine(problem, image, iterations)
+        return frames, image
 
-    def _estimate(self, tile: Tile, cut: Sequence[Window | None]) -> tuple[np.ndarray, ...]:
+    def _estimate(self, tile: Tile, cut: Sequence[Cut | None]) -> tuple[np.ndarray, ...]:
         """The regression's estimate; what the two groups' residuals add to it, together and opposed; the frame count.
 
         Adding the residuals back undoes the prior's smoothing, and leaves noise that the groups' difference mirrors.
+        All four cover the tile's grid, at the output's scale.
         """
-        grid, problem, image = self._solved(tile, cut)
-        mosaic, frames = self.sources[0].frame.is_mosaic, problem.frames
-        anchor = self.reference if self.zoom == 1 and not mosaic and self.sources[self.reference].weight is None else -1
-        first, second = (splatted([cut[i] for i in group if i != anchor], image.shape, image) for group in self._groups)
+        frames, image = self._solved(tile, cut)
+        frame, reference = self.sources[0].frame, self.reference
+        anchor = reference if self.zoom == 1 and not frame.is_mosaic and self.sources[reference].weight is None else -1
+        first, second = (residual_of((cut[i] for i in group if i != anchor), image) for group in self._groups)
         if anchor >= 0:
-            own = splatted([cut[anchor]], image.shape, image)
+            own = residual_of([cut[anchor]], image)
             level = cv2.blur(image.max(0), (5, 5))  # a camera's colour matrix spreads the brightest channel's noise
             variance = np.stack([self.noise.variance(level, colour) for colour in range(3)])
             trust = trust_in_others(own, first + second, frames - 1, variance)
             first, second, frames = own + first * trust, second * trust, 1 + (frames - 1) * trust
-        density = self.sources[0].frame.density.astype(np.float32)[:, None, None] / self.zoom**2
-        share = 1 / (np.maximum(frames, 1e-3) * density)
-        sameness = np.maximum(self._heaviest / np.maximum(frames, self._heaviest), self.sameness)
-        aliased = mosaic or self.zoom > 1
-        if aliased and sameness[tile.scaled(self.zoom).within(grid.scaled(self.zoom))].max() > _TOO_SAME:
-            # Frames that all sample the same places would correct those several times over, and leave zippers.
-            share /= 1 + np.maximum(sameness - _TOO_SAME, 0) / (1 - _TOO_SAME) * (1 / density - 1)
-        together, opposed = first + second, np.subtract(first, second, out=first)
-        together *= share
-        opposed *= share
+        density = (frame.density / self.zoom**2).astype(np.float32)
+        combine(first, second, frames, density, np.float32(self._heaviest), np.float32(self.sameness))
         if self.zoom == 1:
-            together, opposed = filtered(together, _SPLINE_FROM_VALUES), filtered(opposed, _SPLINE_FROM_VALUES)
-        planes = self._values(image), together, opposed, frames[None]
-        return tuple(self._cropped(each, tile, grid) for each in planes)
+            first, second = filtered(first, _SPLINE_FROM_VALUES), filtered(second, _SPLINE_FROM_VALUES)
+        return tuple(map(self._at_scale, (self._values(image), first, second, frames[None])))
 
     def _fill(self, out: Merged, tile: Tile) -> None:
         cut = self._windows(tile)
         estimate, together, opposed, frames = self._estimate(tile, cut)
         if synthetic := not self._groups_are_even:
             rng = np.random.default_rng([tile.top, tile.left])
-            again = self._estimate(tile, [w and with_more_noise(w, self.noise, self.zoom, rng) for w in cut])
+            noisier = [with_more_noise(w, self.noise, self.zoom, rng) if isinstance(w, Window) else w for w in cut]
+            again = self._estimate(tile, noisier)
             opposed = again[0] + again[1] - estimate - together
-        place = tile.scaled(self.scale)
+        place, grid = tile.scaled(self.scale), self._grid(tile).scaled(self.scale)
         density = self.sources[0].frame.density
         spread = NoiseModel(self.noise.shot / density, self.noise.read / density)
         stable = self.stabiliser.forward(estimate, together, opposed, frames, spread)
-        out.image[:, *place.slices], out.noise[:, *place.slices] = stable
+        out.image[:, *place.slices], out.noise[:, *place.slices] = (each[:, *place.within(grid)] for each in stable)
 
         cells = Tile(place.top // CELL, place.left // CELL, -(-place.bottom // CELL), -(-place.right // CELL))
-        small = np.stack([cv2.resize(p, cells.shape[::-1], interpolation=cv2.INTER_AREA) for p in (*estimate, *frames)])
+        whole, size = cells.scaled(CELL).within(grid), cells.shape[::-1]
+        small = np.stack([cv2.resize(plane[whole], size, interpolation=cv2.INTER_AREA) for plane in (*estimate, *frames)])
         variance = np.stack([spread.variance(small[colour], colour) for colour in range(3)]) / small[3]
         out.variance[:, *cells.slices] = self.stabiliser.variance(small[:3], variance)
         out.frames[cells.slices] = count = small[3] / self._heaviest
@@ -205,8 +212,5 @@ class Merger:
         # On the finer grid the spline's own blur stands for the pixel's aperture, so coefficients are the image.
         return filtered(image, _VALUES_FROM_SPLINE) if self.zoom == 1 else image
 
-    def _cropped(self, planes: np.ndarray, tile: Tile, grid: Tile) -> np.ndarray:
-        part = planes[:, *tile.scaled(self.zoom).within(grid.scaled(self.zoom))]
-        if self.zoom == self.scale:
-            return np.ascontiguousarray(part)
-        return np.stack([cv2.resize(plane, tile.shape[::-1], interpolation=cv2.INTER_AREA) for plane in part])
+    def _at_scale(self, planes: np.ndarray) -> np.ndarray:
+        return planes if self.zoom == self.scale else np.stack([halved(plane) for plane in planes])

@@ -6,47 +6,41 @@ samples themselves, holding each pixel to its neighbours along edges but not acr
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from burst.merge._window import NO_IMAGE, Window
+from burst.merge._steady import SteadyWindow
+from burst.merge._window import Window
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
 from burst.numerics._opponent import OPPONENT, mixed
+from burst.numerics._separable import aligned, filtered, zeros
 from burst.sensor._noise import NoiseModel
 
 # By zoom: the prior's weights on luma and chroma, and how much a change of colour loosens chroma's.
 _PRIOR = {1: (0.08, 2.4, 3.0), 2: (0.06, 0.72, 6.0)}
 # By zoom: the variance, per squared gradient, of what even clean samples get wrong: misregistration and aliasing.
 _MODEL_ERROR = {1: 0.008, 2: 0.1}
+_TINY = 1e-7
 
 
-def filtered(planes: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    out = np.empty_like(planes)
-    for plane, target in zip(planes, out, strict=True):
-        cv2.sepFilter2D(plane, -1, taps, taps, dst=target)
-    return out
+Cut = Window | SteadyWindow
 
 
-def splatted(
-    windows: Sequence[Window | None],
-    shape: tuple[int, ...],
-    image: np.ndarray = NO_IMAGE,
-    samples: float = 1.0,
-    constant: float = 0.0,
-) -> np.ndarray:
-    out = np.zeros(shape, np.float32)
+def residual_of(windows: Iterable[Cut | None], image: np.ndarray, samples: float = 1.0) -> np.ndarray:
+    """A' weight (`samples` × the samples − A image), where A predicts the samples from the image."""
+    out = zeros(image.shape)
     for window in filter(None, windows):
-        window.add(out, image, samples, constant)
+        window.add_residual(out, image, samples)
     return out
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    windows: Sequence[Window]
+    windows: Sequence[Cut]
     density: np.ndarray
     """(3, h, w): the kernel weight that each pixel got."""
     frames: np.ndarray
@@ -56,23 +50,62 @@ class Problem:
     zoom: int
 
 
-def kernel_mean(problem: Problem) -> np.ndarray:
+def kernel_mean(total: np.ndarray, density: np.ndarray, neutral: np.ndarray, zoom: int, mosaic: bool) -> np.ndarray:
     """Luma from every sample under a narrow kernel; colour, which changes slowly and is sparser, under a wider one."""
-    total, density = splatted(problem.windows, problem.density.shape), problem.density
-    if problem.zoom > 1:
+    if zoom > 1:
         taps = cv2.getGaussianKernel(5, 1.0)
         total, density = filtered(total, taps), filtered(density, taps)
-    tiny, neutral = np.float32(1e-7), problem.neutral.astype(np.float32)[:, None, None]
-    if len(problem.windows[0].sites) > 4:  # every colour is sampled everywhere
-        return total / (density + tiny)
-    green = total[1] / (density[1] + tiny)
-    taps = cv2.getGaussianKernel(5, 1.4)
-    tint = filtered(total[::2] - density[::2] * (green * neutral[::2]), taps) / (filtered(density[::2], taps) + tiny)
-    luma = total.sum(0) - (density[::2] * tint).sum(0)
-    luma /= (density * neutral).sum(0) + tiny
-    image = luma * neutral
-    image[::2] += tint
+    if not mosaic:  # every colour is sampled everywhere
+        return total / (density + np.float32(_TINY))
+    tints, image, neutral = aligned((4, *total.shape[1:])), aligned(total.shape), neutral.astype(np.float32)
+    _tints(total, density, neutral, tints)
+    _tinted(total, density, filtered(tints, cv2.getGaussianKernel(5, 1.4)), neutral, image)
     return image
+
+
+@inline
+def _three(planes: np.ndarray, at: int, plane: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return simd.load16(planes, at), simd.load16(planes, plane + at), simd.load16(planes, 2 * plane + at)
+
+
+@bare_kernel
+def _tints(total: np.ndarray, density: np.ndarray, neutral: np.ndarray, out: np.ndarray) -> None:
+    """What red's and blue's totals have beyond a grey as bright as green; then their densities."""
+    plane = total.size // 3
+    for at in range(0, plane, 16):
+        (red, green, blue), (reds, greens, blues) = _three(total, at, plane), _three(density, at, plane)
+        grey = green / (greens + _TINY)
+        simd.store(out, at, red - reds * grey * neutral[0])
+        simd.store(out, plane + at, blue - blues * grey * neutral[2])
+        simd.store(out, 2 * plane + at, reds)
+        simd.store(out, 3 * plane + at, blues)
+
+
+@bare_kernel
+def _tinted(total: np.ndarray, density: np.ndarray, tints: np.ndarray, neutral: np.ndarray, out: np.ndarray) -> None:
+    plane = total.size // 3
+    for at in range(0, plane, 16):
+        (red, green, blue), (reds, greens, blues) = _three(total, at, plane), _three(density, at, plane)
+        redder = simd.load16(tints, at) / (simd.load16(tints, 2 * plane + at) + _TINY)
+        bluer = simd.load16(tints, plane + at) / (simd.load16(tints, 3 * plane + at) + _TINY)
+        luma = red + green + blue - reds * redder - blues * bluer
+        luma /= reds * neutral[0] + greens * neutral[1] + blues * neutral[2] + _TINY
+        simd.store(out, at, luma * neutral[0] + redder)
+        simd.store(out, plane + at, luma * neutral[1])
+        simd.store(out, 2 * plane + at, luma * neutral[2] + bluer)
+
+
+@bare_kernel
+def count_frames(density: np.ndarray, per_frame: float, frames: np.ndarray) -> None:
+    """Also lifts `density` to zero, below which a stretched cubic dips."""
+    plane = frames.size
+    for at in range(0, plane, 16):
+        total = simd.fill16(0)
+        for start in (at, plane + at, 2 * plane + at):
+            value = simd.maximum(simd.load16(density, start), 0)
+            simd.store(density, start, value)
+            total += value
+        simd.store(frames, at, simd.maximum(total / per_frame, 1e-3))
 
 
 def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
@@ -87,7 +120,7 @@ def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
     sharpen = np.array([-sharpening, 1, -sharpening], np.float32)
 
     def descent(point: np.ndarray, samples: float) -> np.ndarray:
-        force = splatted(problem.windows, point.shape, point, samples)
+        force = residual_of(problem.windows, point, samples)
         _pull(mixed(mixing, point), ties, mixing, force)
         return force
 

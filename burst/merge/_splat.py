@@ -11,6 +11,7 @@ import numpy as np
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
 
+NO_IMAGE = np.zeros((0, 0, 0), np.float32)
 STRIP = 7
 """Quads per vector: with four taps each, two pixels apart, they fill sixteen lanes."""
 
@@ -23,7 +24,7 @@ _in_strip = simd.constant(*[1] * STRIP, 0)
 
 
 @inline
-def _spline(t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def spline(t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     s = 1 - t
     t2, s2 = t * t, s * s
     return s2 * s * (1 / 6), t2 * (t * 0.5 - 1) + 2 / 3, s2 * (s * 0.5 - 1) + 2 / 3, t2 * t * (1 / 6)
@@ -60,8 +61,8 @@ def splat(
             # A cubic may be stretched half a pixel past its span; a quad further off lies across a motion edge.
             near = simd.greater(1.0, simd.maximum(simd.absolute(tx - 0.5), simd.absolute(ty - 0.5)))
             share = simd.load8(weight, at) * near * _in_strip()
-            x0, x1, x2, x3 = _spline(simd.minimum(simd.maximum(tx, -0.5), 1.5))
-            y0, y1, y2, y3 = _spline(simd.minimum(simd.maximum(_twice(ty, ty), -0.5), 1.5))
+            x0, x1, x2, x3 = spline(simd.minimum(simd.maximum(tx, -0.5), 1.5))
+            y0, y1, y2, y3 = spline(simd.minimum(simd.maximum(_twice(ty, ty), -0.5), 1.5))
             first, second, share = simd.interleave(x0, x1), simd.interleave(x2, x3), _twice(share, share)
             for site in range(len(sites)):
                 i = (sites[site, 2] * height + top - 1 + sites[site, 0]) * width + left - 1 + sites[site, 1]

@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from burst.merge._agreement import Source
-from burst.merge._splat import STRIP, splat
-from burst.numerics._jit import bare_kernel
+from burst.merge._splat import NO_IMAGE, STRIP, splat
 from burst.numerics._parallel import Tile
-
-NO_IMAGE = np.zeros((0, 0, 0), np.float32)
+from burst.sensor._linear import reflected
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +19,12 @@ class Window:
     where: np.ndarray
     weight: np.ndarray
 
-    def add(self, out: np.ndarray, image: np.ndarray = NO_IMAGE, samples: float = 1.0, constant: float = 0.0) -> None:
-        splat(self.samples, self.sites, self.where, self.weight, image, out, samples, constant)
+    def add_mean(self, total: np.ndarray, density: np.ndarray) -> None:
+        splat(self.samples, self.sites, self.where, self.weight, NO_IMAGE, total, 1.0, 0.0)
+        splat(self.samples, self.sites, self.where, self.weight, NO_IMAGE, density, 0.0, 1.0)
+
+    def add_residual(self, out: np.ndarray, image: np.ndarray, samples: float = 1.0) -> None:
+        splat(self.samples, self.sites, self.where, self.weight, image, out, samples, 0.0)
 
     def doubled(self) -> Window:
         """For a grid twice as fine. Quads of no weight between the real ones keep them two grid pixels apart."""
@@ -44,7 +46,7 @@ def cut_window(source: Source, area: Tile, grid: Tile, *, mirrored: bool) -> Win
     if min(quads.shape) <= 0:
         return None
     y, x = np.arange(quads.top, quads.bottom), quads.left + np.arange(-(-quads.shape[1] // STRIP) * STRIP + 1)
-    rows, columns = _reflected(y, quad_rows), _reflected(x, quad_columns)
+    rows, columns = reflected(y, quad_rows), reflected(x, quad_columns)
 
     if source.weight is None:
         weight = np.full((len(y), len(x)), source.full_weight, np.float32)
@@ -56,29 +58,5 @@ def cut_window(source: Source, area: Tile, grid: Tile, *, mirrored: bool) -> Win
 
     # A quad takes the flow at its centre, and is placed by its first sample.
     where = flow.targets(2 * quads.left + 0.5, 2 * quads.top + 0.5, 2, weight.shape, (grid.left + 0.5, grid.top + 0.5))
-    data, sites = frame.pixels.data, frame.sites
-    samples = np.empty((len(sites), *weight.shape), np.float32)
-    depth = 1 if frame.is_mosaic else 3
-    offsets = sites[:, 1] * depth + sites[:, 2] * (depth > 1)
-    starts = (2 * depth * columns).astype(np.uint32)
-    _gather(data.reshape(len(data), -1), frame.tables, 2 * rows + sites[:, :1], starts, offsets, samples)
-    if frame.faults:
-        frame.faults.mend(samples, quads, frame.gain)
-    return Window(samples, sites, where, weight)
-
-
-def _reflected(index: np.ndarray, length: int) -> np.ndarray:
-    index = index % (2 * length)
-    return np.minimum(index, 2 * length - 1 - index)
-
-
-@bare_kernel
-def _gather(
-    codes: np.ndarray, tables: np.ndarray, rows: np.ndarray, starts: np.ndarray, offsets: np.ndarray, out: np.ndarray
-) -> None:
-    last = np.uint64(tables.shape[1] - 1)
-    for row in range(rows.shape[1]):
-        for site in range(len(rows)):
-            line, table, target = codes[rows[site, row], offsets[site] :], tables[site], out[site, row]
-            for column in range(len(starts)):
-                target[column] = table[min(np.uint64(line[starts[column]]), last)]
+    samples = frame.by_site(Tile(quads.top, quads.left, quads.bottom, quads.left + len(x)))
+    return Window(samples, frame.sites, where, weight)

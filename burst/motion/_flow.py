@@ -64,6 +64,21 @@ class FlowField:
 
     def origin_of(self, area: Tile) -> Tile:
         """A box around all the pixels that this flow takes into `area`."""
+        near = self._near(area)
+        (low_x, low_y), (high_x, high_y) = near.min((1, 2)).tolist(), near.max((1, 2)).tolist()
+        return Tile(
+            floor(area.top - high_y), floor(area.left - high_x), ceil(area.bottom - low_y), ceil(area.right - low_x)
+        )
+
+    def is_smooth(self, area: Tile, most_shear: float) -> bool:
+        """Whether the flow into `area` nowhere changes by more than so many pixels per pixel."""
+        return self._shear <= most_shear or _steepest(self._near(area)) <= most_shear * self.step_px
+
+    @cached_property
+    def _shear(self) -> float:
+        return _steepest(self.nodes) / self.step_px
+
+    def _near(self, area: Tile) -> np.ndarray:
         (low_x, low_y), (high_x, high_y) = self._range
         rows, columns = self.nodes.shape[1:]
 
@@ -71,13 +86,9 @@ class FlowField:
             first, last = (first - self.origin_px) // self.step_px, (last - self.origin_px) // self.step_px
             return slice(min(max(int(first), 0), count - 1), max(int(last) + 2, 1))
 
-        near = self.nodes[
+        return self.nodes[
             :, span(area.top - high_y, area.bottom - low_y, rows), span(area.left - high_x, area.right - low_x, columns)
         ]
-        (low_x, low_y), (high_x, high_y) = near.min((1, 2)).tolist(), near.max((1, 2)).tolist()
-        return Tile(
-            floor(area.top - high_y), floor(area.left - high_x), ceil(area.bottom - low_y), ceil(area.right - low_x)
-        )
 
     @cached_property
     def _range(self) -> tuple[list[float], list[float]]:
@@ -88,6 +99,10 @@ class FlowField:
         first = (left - self.origin_px) / self.step_px, (top - self.origin_px) / self.step_px
         _resample(self.nodes, *first, spacing / self.step_px, *ramp, np.empty((2, shape[1]), np.float32), out)
         return out
+
+
+def _steepest(nodes: np.ndarray) -> float:
+    return max(float(abs(np.diff(nodes, axis=axis)).max(initial=0)) for axis in (1, 2))
 
 
 @bare_kernel

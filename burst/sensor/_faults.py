@@ -28,16 +28,15 @@ class Faults:
     stand_ins: np.ndarray
     row_errors: np.ndarray | None
 
-    def mend(self, samples: np.ndarray, quads: Tile, gain: float) -> None:
-        """`samples` is (4, rows, columns) of radiance, from the top left of `quads`."""
-        first, last = np.searchsorted(self.places[:, 0], [2 * quads.top, 2 * quads.bottom])
-        y, x = (self.places[first:last] - [2 * quads.top, 2 * quads.left]).T
-        inside = (x >= 0) & (x < 2 * samples.shape[2])
-        y, x = y[inside], x[inside]
-        samples[y % 2 * 2 + x % 2, y // 2, x // 2] = self.stand_ins[first:last][inside] * gain
+    def mend(self, mosaic: np.ndarray, box: Tile, gain: float) -> None:
+        """`mosaic` is the radiance in `box`."""
+        first, last = self.places[:, 0].searchsorted((box.top, box.bottom))
+        if first < last:
+            y, x = (self.places[first:last] - [box.top, box.left]).T
+            inside = (x >= 0) & (x < mosaic.shape[1])
+            mosaic[y[inside], x[inside]] = self.stand_ins[first:last][inside] * gain
         if self.row_errors is not None:
-            rows = 2 * np.arange(quads.top, quads.bottom) + np.array([[0], [0], [1], [1]])
-            samples -= self.row_errors.take(rows, mode="clip")[..., None] * np.float32(gain)
+            mosaic -= self.row_errors.take(np.arange(box.top, box.bottom), mode="clip")[:, None] * np.float32(gain)
 
 
 def find_faults(frames: Sequence[Pixels], read_sigma: float) -> list[Faults]:

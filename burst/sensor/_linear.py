@@ -11,6 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel
+from burst.numerics._parallel import Tile
+from burst.numerics._separable import aligned
 from burst.sensor import _srgb
 from burst.sensor._faults import Faults
 from capture_format import Pixels
@@ -71,6 +73,36 @@ class LinearFrame:
             light = (codes - black) / (pixels.white - black)
         return (light * self.gain).astype(np.float32)
 
+    def radiance(self, box: Tile) -> np.ndarray:
+        """(1 for a mosaic or 3, h, w), with faults mended. `box` is whole quads; past the frame they are mirrored."""
+        codes, (height, width), corner = self.pixels.data, self.shape, (box.top, box.left)
+        if box != (inside := box.clipped((height // 2 * 2, width // 2 * 2))):
+            rows, columns = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
+            rows, columns = (2 * reflected(i // 2, n // 2) + i % 2 for i, n in ((rows, height), (columns, width)))
+            codes, corner = codes[:, columns.min() : columns.max() + 1][rows], (0, 0)
+            if inside.shape[1] != box.shape[1]:
+                codes = codes.take(columns - columns.min(), 1)
+        out = aligned((1 if self.is_mosaic else 3, *box.shape))
+        if self.is_mosaic and self.pixels.transfer == "linear" and box.shape[1] >= 16:
+            _scale(codes, *corner, np.float32(int(self.pixels.white)), self._levels, out[0])
+        else:
+            _look_up(codes.reshape(len(codes), -1), *corner, self.tables, out)
+        if self.faults:
+            self.faults.mend(out[0], box, self.gain)
+        return out
+
+    def by_site(self, quads: Tile) -> np.ndarray:
+        """(sites, rows, columns): the radiance in these 2×2 quads."""
+        rows, columns = quads.shape
+        planes = self.radiance(quads.scaled(2)).reshape(-1, rows, 2, columns, 2)
+        return np.ascontiguousarray(planes.transpose(2, 4, 0, 1, 3)).reshape(-1, rows, columns)
+
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        """(row's parity, black and gain, 16 columns)."""
+        black = np.tile(np.reshape(self.pixels.black, (2, 2)), 8)
+        return np.stack([black, self.gain / (self.pixels.white - black)], 1).astype(np.float32)
+
     def binned(self, factor: int) -> np.ndarray:
         """(h, w, 3) radiance averaged over squares of an even `factor`, centred on (i + 0.5) × factor − 0.5."""
         height, width = (length // factor for length in self.shape)
@@ -102,6 +134,36 @@ def _srgb_table(white: float, size: int) -> np.ndarray:
 
 def grey(colour: np.ndarray) -> np.ndarray:
     return cv2.transform(colour, _GREY[None])
+
+
+def reflected(index: np.ndarray, length: int) -> np.ndarray:
+    index = index % (2 * length)
+    return np.minimum(index, 2 * length - 1 - index)
+
+
+@bare_kernel
+def _scale(codes: np.ndarray, top: int, left: int, white: float, levels: np.ndarray, out: np.ndarray) -> None:
+    rows, columns = out.shape
+    for row in range(rows):
+        black, gain = simd.load16(levels, row % 2 * 32), simd.load16(levels, row % 2 * 32 + 16)
+        for start in range(0, columns, 16):
+            column = min(start, columns - 16)
+            values = simd.load16(codes, (top + row) * codes.shape[1] + left + column)
+            simd.store(out, row * columns + column, (simd.minimum(values, white) - black) * gain)
+
+
+@bare_kernel
+def _look_up(codes: np.ndarray, top: int, left: int, tables: np.ndarray, out: np.ndarray) -> None:
+    (depth, rows, columns), last = out.shape, np.uint64(tables.shape[1] - 1)
+    for row in range(rows):
+        for plane in range(depth):
+            line, target = codes[top + row, depth * left + plane :], out[plane, row]
+            even, odd = tables[row % 2 * 2 * depth + plane], tables[(row % 2 * 2 + 1) * depth + plane]
+            for column in range(columns // 2):
+                at = np.uint64(2 * column)
+                target[at] = even[min(np.uint64(line[at * np.uint64(depth)]), last)]
+                at += np.uint64(1)
+                target[at] = odd[min(np.uint64(line[at * np.uint64(depth)]), last)]
 
 
 _quad = simd.shuffle(0, 1, 6, 7)

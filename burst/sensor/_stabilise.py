@@ -9,12 +9,13 @@ import numpy as np
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
 from burst.numerics._opponent import mixed
+from burst.numerics._separable import aligned
 from burst.sensor._noise import NoiseModel
 
 
 @dataclass(frozen=True, eq=False)
 class Stabiliser:
-    """Images are C-contiguous float32 (3, h, w), of at least eight pixels."""
+    """Images are C-contiguous float32 (3, h, w), of at least sixteen pixels."""
 
     neutral: np.ndarray
     toe: float
@@ -28,7 +29,7 @@ class Stabiliser:
 
         As much of `change` as could be noise goes along the curve's tangent, so that noise adds no bias.
         """
-        stable, stable_noise = np.empty_like(estimate), np.empty_like(estimate)
+        stable, stable_noise = aligned((2, *estimate.shape))
         numbers = np.array([*self._numbers(self.opponent), *model.shot, *model.read], np.float32)
         _forward(estimate, change, noise, frames, numbers, stable, stable_noise)
         return stable, stable_noise
@@ -40,7 +41,7 @@ class Stabiliser:
         return mixed(self.opponent**2, each)
 
     def inverse(self, stable: np.ndarray) -> np.ndarray:
-        radiance = np.empty_like(stable)
+        radiance = aligned(stable.shape)
         _inverse(stable, self._numbers(np.linalg.inv(self.opponent)), radiance)
         return radiance
 
@@ -73,14 +74,14 @@ def _curve(
     colour: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     balance, toe = 1 / numbers[9 + colour], numbers[12]
-    start, step = simd.load8(estimate, at), simd.load8(change, at)
+    start, step = simd.load16(estimate, at), simd.load16(change, at)
     limit = simd.sqrt((simd.maximum(start, 0) * numbers[13 + colour] + numbers[16 + colour]) * reach)
     straight = simd.minimum(simd.maximum(step, 0 - limit), limit)
     value = (start + step - straight) * balance + toe
     held = simd.maximum(value, 0.5 * toe)
     root = simd.sqrt(held)
     slope = 0.5 / root
-    return root + slope * (value - held + straight * balance), simd.load8(noise, at) * slope * balance
+    return root + slope * (value - held + straight * balance), simd.load16(noise, at) * slope * balance
 
 
 @bare_kernel
@@ -94,9 +95,9 @@ def _forward(
     stable_noise: np.ndarray,
 ) -> None:
     plane = estimate.size // 3
-    for start in range(0, plane, 8):
-        at = min(start, plane - 8)
-        reach = 2.5**2 / simd.load8(frames, at)  # in variances
+    for start in range(0, plane, 16):
+        at = min(start, plane - 16)
+        reach = 2.5**2 / simd.load16(frames, at)  # in variances
         red, red_noise = _curve(estimate, change, noise, at, reach, numbers, 0)
         green, green_noise = _curve(estimate, change, noise, plane + at, reach, numbers, 1)
         blue, blue_noise = _curve(estimate, change, noise, 2 * plane + at, reach, numbers, 2)
@@ -108,9 +109,9 @@ def _forward(
 @bare_kernel
 def _inverse(stable: np.ndarray, numbers: np.ndarray, radiance: np.ndarray) -> None:
     plane = stable.size // 3
-    for start in range(0, plane, 8):
-        at = min(start, plane - 8)
-        luma, first, second = simd.load8(stable, at), simd.load8(stable, plane + at), simd.load8(stable, 2 * plane + at)
+    for start in range(0, plane, 16):
+        at = min(start, plane - 16)
+        luma, first, second = simd.load16(stable, at), simd.load16(stable, plane + at), simd.load16(stable, 2 * plane + at)
         for row in range(3):
             root = simd.maximum(_mix(numbers, row, luma, first, second), 0)
             simd.store(radiance, row * plane + at, (root * root - numbers[12]) * numbers[9 + row])

@@ -37,17 +37,6 @@ class Observation:
         return errors, weights
 
 
-def quad_samples(frame: LinearFrame, quads: Tile) -> np.ndarray:
-    """float32 (sites, rows, columns): the radiance in 2×2 quads that lie inside the frame."""
-    data = frame.pixels.data[quads.scaled(2).slices]
-    samples = np.empty((len(frame.sites), *quads.shape), np.float32)
-    for out, table, (dy, dx, colour) in zip(samples, frame.tables, frame.sites, strict=True):
-        table.take(data[dy::2, dx::2] if frame.is_mosaic else data[dy::2, dx::2, colour], out=out, mode="clip")
-    if frame.faults:
-        frame.faults.mend(samples, quads, frame.gain)
-    return samples
-
-
 def observe(
     source: Source, noise: NoiseModel, trails: Trails, place: int, grid: Tile, slip_px: float
 ) -> Observation | None:
@@ -60,7 +49,7 @@ def observe(
     quads = quads.clipped((frame.shape[0] // 2, frame.shape[1] // 2))
     if min(quads.shape) <= 0:
         return None
-    samples = quad_samples(frame, quads)
+    samples = frame.by_site(quads)
     rendered = frame.pixels.transfer == "srgb"
     precision = np.stack(
         [_precision(noise, *pair, slip_px, rendered) for pair in zip(samples, frame.sites[:, 2], strict=True)]
