@@ -11,8 +11,10 @@ from burst.merge._agreement import weigh_frames
 from burst.merge._merge import Merger
 from burst.motion._align import Alignment
 from burst.numerics._parallel import Tile, parallel_map
-from burst.sensor._faults import find_faults
+from burst.sensor._defects import find_defects, stand_ins_for
+from burst.sensor._faults import Faults, row_errors
 from burst.sensor._noise import NoiseModel
+from burst.sensor._read import Shot
 from burst.sensor._stabilise import stabiliser
 
 _CLEAN_SNR = 25.0  # of the merge at the mean level; above it, resolution limits the result more than noise does
@@ -43,8 +45,21 @@ def _mended(alignment: Alignment, noise: NoiseModel) -> Alignment:
     shots = alignment.shots
     if not shots[0].frame.is_mosaic:
         return alignment
-    faults = find_faults([shot.frame.pixels for shot in shots], float(np.sqrt(noise.variance(0.02))))
-    return replace(alignment, shots=[shot.mended(found) for shot, found in zip(shots, faults, strict=True)])
+    frames, flows = [shot.frame for shot in shots], alignment.flows
+
+    def follow(places: np.ndarray, own: int, other: int) -> np.ndarray:
+        points = places[:, ::-1].astype(np.float32)
+        origins = points - flows[own].at_points(points - flows[own].at_points(points))
+        return (origins + flows[other].at_points(origins))[:, ::-1]
+
+    places, read_sigma = find_defects(frames, noise, follow), float(np.sqrt(noise.variance(0.02)))
+    banded = row_errors(frames[0].pixels, read_sigma) is not None
+
+    def mended(shot: Shot) -> Shot:
+        stand_ins = stand_ins_for(shot.frame, places) / shot.frame.gain
+        return shot.mended(Faults(places, stand_ins, row_errors(shot.frame.pixels, read_sigma) if banded else None))
+
+    return replace(alignment, shots=parallel_map(mended, shots))
 
 
 def _predicts_better(fine: Merger, coarse: Merger) -> bool:

@@ -55,6 +55,11 @@ class FlowField:
         x, y = (np.stack([x, y]) + moves_px + np.float32(grid.origin_px - self.origin_px)) / np.float32(self.step_px)
         return np.stack([cv2.remap(n, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for n in self.nodes])
 
+    def at_points(self, points: np.ndarray) -> np.ndarray:
+        """(n, 2): the flow at up to 32,000 float32 (x, y)."""
+        where = ((points - np.float32(self.origin_px)) / np.float32(self.step_px))[None]
+        return cv2.remap(cv2.merge(list(self.nodes)), where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)[0]
+
     def inverted(self) -> FlowField:
         """The flow back, by fixed-point iteration. At a motion edge it settles on one side or the other."""
         back = -self.nodes
