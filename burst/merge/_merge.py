@@ -202,7 +202,9 @@ class Merger:
 
         cells = Tile(place.top // CELL, place.left // CELL, -(-place.bottom // CELL), -(-place.right // CELL))
         whole, size = cells.scaled(CELL).within(grid), cells.shape[::-1]
-        small = np.stack([cv2.resize(plane[whole], size, interpolation=cv2.INTER_AREA) for plane in (*estimate, *frames)])
+        small = np.stack(
+            [cv2.resize(plane[whole], size, interpolation=cv2.INTER_AREA) for plane in (*estimate, *frames)]
+        )
         variance = np.stack([spread.variance(small[colour], colour) for colour in range(3)]) / small[3]
         out.variance[:, *cells.slices] = self.stabiliser.variance(small[:3], variance)
         out.frames[cells.slices] = count = small[3] / self._heaviest

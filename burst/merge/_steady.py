@@ -21,6 +21,7 @@ from burst.numerics._separable import aligned
 MOST_SHEAR = 0.02
 """Pixels of flow per pixel, about a degree of roll: a block's outer rows are then misplaced by 0.03 pixels."""
 
+_EVERYWHERE = np.full((1, 1), 255, np.uint8)
 _lane = simd.constant(*range(16))
 _by_four = simd.shuffle(*(lane // 4 for lane in range(16)))
 
@@ -32,7 +33,7 @@ class SteadyWindow:
     colours: np.ndarray
     """(row's parity, column's parity, colour, 16): 1 in the lanes that hold that colour, for a load that starts there."""
     to_grid: np.ndarray
-    """(2, rows / 4, columns / 4 + 1): x and y in the image of the samples at (4 j, 4 i + 1.5)."""
+    """(2, rows / 4, columns / 16 + 1): x and y in the image of the samples at (16 j, 4 i + 1.5)."""
     from_grid: np.ndarray
     """The same for the image's pixels, among the samples."""
     weight: np.ndarray
@@ -50,25 +51,47 @@ class SteadyWindow:
 def cut_steady(source: Source, grid: Tile, *, mirrored: bool) -> SteadyWindow | None:
     """`grid` is a whole number of blocks. None if the frame does not reach it."""
     frame, (height, width) = source.frame, grid.shape
-    x, y = where = source.from_reference.targets(grid.left, grid.top + 1.5, 4, (height // 4, width // 4 + 1), (0, 0))
+    where = source.from_reference.targets(grid.left, grid.top + 1.5, 4, (height // 4, width // 16 + 1), (0, 0), every=4)
     (left, top), (right, bottom) = where.min((1, 2)).tolist(), where.max((1, 2)).tolist()
+    if not mirrored and (right < 0 or bottom < 0 or left > frame.shape[1] or top > frame.shape[0]):
+        return None
     top, left = int(top // 2) * 2 - 6, int(left // 2) * 2 - 4
     box = Tile(top, left, top + int((bottom - top) // 4) * 4 + 12, left + int((right + 4 - left) // 16) * 16 + 16)
-
-    weight = np.full(x.shape, source.full_weight, np.float32)
-    if source.weight is not None:
-        rows, columns = ((each / source.factor).astype(np.intp) for each in (y + 0.5, x + 2))
-        last_row, last_column = np.subtract(source.weight.shape, 1)
-        weight *= source.weight[rows.clip(0, last_row), columns.clip(0, last_column)] * np.float32(1 / 255)
-    if not mirrored and box != box.clipped(frame.shape):
-        weight *= (x > 0.5) & (x < frame.shape[1] - 4.5) & (y > 2) & (y < frame.shape[0] - 3)
-        if not weight.any():
-            return None
-    x -= left
-    y -= top
-    cells = box.shape[0] // 4, box.shape[1] // 4 + 1
-    to_grid = source.to_reference.targets(left, top + 1.5, 4, cells, (grid.left, grid.top))
+    weight, cells = (
+        np.empty((height // 4, width // 4), np.float32),
+        _EVERYWHERE if source.weight is None else source.weight,
+    )
+    limits = (-1e9, 1e9, 1e9) if mirrored else (2.0, frame.shape[1] - 3.0, frame.shape[0] - 3.0)
+    _weigh(where, cells, *map(np.float32, (1 / source.factor, source.full_weight / 255, *limits)), weight)
+    where[0] -= left
+    where[1] -= top
+    blocks = box.shape[0] // 4, box.shape[1] // 16 + 1
+    to_grid = source.to_reference.targets(left, top + 1.5, 4, blocks, (grid.left, grid.top), every=4)
     return SteadyWindow(frame.radiance(box), _colours(frame.pixels.cfa), to_grid, where, weight)
+
+
+@bare_kernel
+def _weigh(
+    where: np.ndarray,
+    cells: np.ndarray,
+    per_px: float,
+    gain: float,
+    least: float,
+    right: float,
+    bottom: float,
+    out: np.ndarray,
+) -> None:
+    """The frame's weight at the middle of each 4×4 pixels; none where that is outside the limits."""
+    last_row, last_column = cells.shape[0] - 1, cells.shape[1] - 1
+    for row in range(out.shape[0]):
+        for block in range(out.shape[1] // 4):
+            x, y = where[0, row, block] + np.float32(1.5), where[1, row, block]
+            across, down = (where[0, row, block + 1] - where[0, row, block]) / 4, (where[1, row, block + 1] - y) / 4
+            for column in range(4 * block, 4 * block + 4):
+                i, j = int((y + np.float32(0.5)) * per_px), int((x + np.float32(0.5)) * per_px)
+                value = cells[np.uint64(min(max(i, 0), last_row)), np.uint64(min(max(j, 0), last_column))] * gain
+                out[row, np.uint64(column)] = value if least < x < right and least < y < bottom else 0
+                x, y = np.float32(x + across), np.float32(y + down)
 
 
 @cache
@@ -83,7 +106,7 @@ def _colours(cfa: tuple[int, ...] | None) -> np.ndarray:
 def _placed(where: np.ndarray, row: int, column: int) -> tuple[int, int, tuple, tuple]:
     """The first tap's column and row for a block's first pixel, and the four weights along x and along y."""
     x, y = where[0, row, column], where[1, row, column]
-    stretch, tilt = (where[0, row, column + 4] - x - np.float32(16)), (where[1, row, column + 4] - y)
+    stretch, tilt = (where[0, row, column + 1] - x - np.float32(16)), (where[1, row, column + 1] - y)
     left, top = np.floor(x + stretch * np.float32(0.5)), np.floor(y - np.float32(1.5) + tilt * np.float32(0.5))
     along = _lane() * (1 / 16)
     across, down = spline(along * stretch + (x - left)), spline(along * tilt + (y - np.float32(1.5) - top))
@@ -131,7 +154,7 @@ def _predict(
     (_, height, width), (planes, rows, columns) = image.shape, samples.shape
     for row in range(rows // 4):
         for column in range(0, columns, 16):
-            left, top, across, down = _placed(where, row, column // 4)
+            left, top, across, down = _placed(where, row, column // 16)
             here, inside = 4 * row * columns + column, 1 <= top < height - 8 and -16 <= left < width
             for plane in range(planes):
                 at = plane * rows * columns + here
@@ -173,7 +196,7 @@ def _spread(
     (_, height, width), (planes, rows, columns) = out.shape, values.shape
     for row in range(height // 4):
         for column in range(0, width, 16):
-            left, top, across, down = _placed(where, row, column // 4)
+            left, top, across, down = _placed(where, row, column // 16)
             cells = simd.load4(weight, row * weight.shape[1] + column // 4)
             if not (0 <= top <= rows - 7 and 0 <= left <= columns - 19):
                 continue

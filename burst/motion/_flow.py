@@ -25,7 +25,7 @@ class FlowField:
 
     def sampled(self, left: float, top: float, spacing: float, shape: tuple[int, ...]) -> np.ndarray:
         """float32 (2, rows, columns) on a regular grid of pixels."""
-        return self._sampled(left, top, spacing, shape, 1.0, 0.0, 0.0, 0.0)
+        return self._sampled(left, top, spacing, shape, 1, 1.0, 0.0, 0.0, 0.0)
 
     def targets(
         self,
@@ -35,11 +35,14 @@ class FlowField:
         shape: tuple[int, ...],
         origin: tuple[float, float],
         unit: float = 1.0,
+        every: int = 1,
     ) -> np.ndarray:
-        """Like `sampled`, but where the pixels land: measured from the (x, y) `origin`, in `unit` pixels."""
-        return self._sampled(
-            left, top, spacing, shape, 1 / unit, spacing / unit, (left - origin[0]) / unit, (top - origin[1]) / unit
-        )
+        """Like `sampled`, but where the pixels land: measured from the (x, y) `origin`, in `unit` pixels.
+
+        Columns are `every` spacings apart.
+        """
+        starts = (left - origin[0]) / unit, (top - origin[1]) / unit
+        return self._sampled(left, top, spacing, shape, every, 1 / unit, spacing / unit, *starts)
 
     def warp(self, image: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray]:
         """The other frame, binned by `factor`, as seen from this one; and where it has anything to show."""
@@ -99,10 +102,12 @@ class FlowField:
     def _range(self) -> tuple[list[float], list[float]]:
         return self.nodes.min((1, 2)).tolist(), self.nodes.max((1, 2)).tolist()
 
-    def _sampled(self, left: float, top: float, spacing: float, shape: tuple[int, ...], *ramp: float) -> np.ndarray:
+    def _sampled(
+        self, left: float, top: float, spacing: float, shape: tuple[int, ...], every: int, *ramp: float
+    ) -> np.ndarray:
         out = np.empty((2, shape[0], shape[1]), np.float32)
         first = (left - self.origin_px) / self.step_px, (top - self.origin_px) / self.step_px
-        _resample(self.nodes, *first, spacing / self.step_px, *ramp, np.empty((2, shape[1]), np.float32), out)
+        _resample(self.nodes, *first, spacing / self.step_px, every, *ramp, np.empty((2, shape[1]), np.float32), out)
         return out
 
 
@@ -116,6 +121,7 @@ def _resample(
     left: float,
     top: float,
     step: float,
+    every: int,
     gain: float,
     slope: float,
     x_start: float,
@@ -133,9 +139,13 @@ def _resample(
             if row == 0 or low != held:
                 held = low
                 for column in range(columns):
-                    x = min(max(left + column * step, 0.0), nodes.shape[2] - 1.0)
+                    x = min(max(left + column * every * step, 0.0), nodes.shape[2] - 1.0)
                     first = min(int(x), nodes.shape[2] - 2)
-                    a, b, ramp = gain * (first + 1 - x), gain * (x - first), (x_start + slope * column) * (1 - axis)
+                    a, b, ramp = (
+                        gain * (first + 1 - x),
+                        gain * (x - first),
+                        (x_start + slope * column * every) * (1 - axis),
+                    )
                     upper[column] = nodes[axis, low, first] * a + nodes[axis, low, first + 1] * b + ramp
                     lower[column] = nodes[axis, low + 1, first] * a + nodes[axis, low + 1, first + 1] * b + ramp
             share, level, line = np.float32(y - low), np.float32((y_start + slope * row) * axis), out[axis, row]

@@ -47,7 +47,7 @@ def entry(function: Callable[..., None], kinds: tuple, compiled: Callable[[tuple
     source = Path(function.__code__.co_filename)
     name = f"{function.__module__}.{function.__name__}.{_digest(repr((kinds, _processor())).encode()).hex()}.o"
     paths = [folder / name for folder in _folders(source)]
-    stamp = _contents(source) + _shared_sources()
+    stamp = _sources(source.parent) + _sources(Path(__file__).parent)
     if (code := _read(paths, stamp)) is None:
         code = compiled(kinds)
         _write(paths, _digest(stamp + code) + code)
@@ -94,14 +94,9 @@ def _digest(content: bytes) -> bytes:
 
 
 @cache
-def _contents(source: Path) -> bytes:
-    return _digest(source.read_bytes())
-
-
-@cache
-def _shared_sources() -> bytes:
-    """Helpers are inlined, so a change to one must outdate every kernel."""
-    return b"".join(_contents(path) for path in sorted(Path(__file__).parent.glob("*.py")))
+def _sources(folder: Path) -> bytes:
+    """Helpers are inlined, so a change to any file of a folder that they may come from outdates a kernel."""
+    return _digest(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
 def _read(paths: list[Path], stamp: bytes) -> bytes | None:

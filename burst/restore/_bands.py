@@ -130,11 +130,17 @@ def _three(values: np.ndarray, at: int, step: int) -> tuple[np.ndarray, np.ndarr
 
 
 @inline
+def logistic(logit: np.ndarray) -> np.ndarray:
+    """1 / (1 + 2^−logit), roughly."""
+    return 1 / (1 + simd.rough_exp2(simd.maximum(simd.minimum(-0.057 - logit, 30), -30)))  # 0.057 is its mean excess
+
+
+@inline
 def _gain(weights: np.ndarray, at: int, features: tuple[np.ndarray, ...]) -> np.ndarray:
     logit = simd.fill16(weights[np.uint64(at)])
     for index in range(FEATURES - 1):
         logit += features[index] * weights[np.uint64(at + 1 + index)]
-    return 1 / (1 + simd.rough_exp2(simd.maximum(simd.minimum(-0.057 - logit, 30), -30)))  # 0.057 is its mean excess
+    return logistic(logit)
 
 
 @inline

@@ -7,9 +7,15 @@ of D cancels most of Y2's noise from the fit.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
-from burst.restore._bands import FEATURES
+from burst.numerics import _simd as simd
+from burst.numerics._jit import bare_kernel
+from burst.numerics._separable import zeros
+from burst.restore._bands import FEATURES, logistic
 
 MIX = 0.3
 """The a above."""
@@ -25,43 +31,69 @@ DECISIVENESS = 1.7
 """Multiplies the fitted logits. Each band is fitted alone, but the synthesis averages four overlapping coefficients,
 which removes much of the noise that a harder decision lets through (Raphan and Simoncelli 2008)."""
 _PULL = 2.0
+_TERMS = 2 * FEATURES + 1
+_LN_2 = math.log(2)
 
 
-def shrunk(weights: np.ndarray, records: np.ndarray) -> np.ndarray:
-    return (_gains(weights, records) * records[FEATURES:-1]).sum(0) + records[-1]
+def fit_gains(
+    blocks: Sequence[tuple[np.ndarray, np.ndarray]], keep: np.ndarray, start: np.ndarray, steps: int
+) -> np.ndarray:
+    """(2, FEATURES) by damped Gauss-Newton, from blocks of records, (RECORD, n), and their targets.
 
-
-def fit_gains(records: np.ndarray, target: np.ndarray, start: np.ndarray, steps: int) -> np.ndarray:
-    """(2, FEATURES) by damped Gauss-Newton. Parts and `target` are in units of the noise's deviation."""
-    features, parts, rest = records[:FEATURES], records[FEATURES:-1], target - records[-1]
-    skip = 1 + len(target) // 8000  # the curvature needs far fewer samples than the slope
-    few = np.ascontiguousarray(features[:, ::skip])
+    `keep` is 1 for the n that count. Parts and targets are in units of the noise's deviation.
+    """
+    skip = 1 + int(len(blocks) * keep.sum()) // 8000  # the curvature needs far fewer samples than the slope
 
     def state(weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        gains = _gains(weights, records)
-        kept = gains * parts
-        error = rest - kept[0] - kept[1]
-        cost = float(np.square(error).sum()) + _PULL * float(np.square(weights - start).sum())
-        return cost, kept - kept * gains, error
+        sums, terms = zeros((_TERMS, _TERMS, 16)), np.empty((_TERMS, 16), np.float32)
+        for records, target in blocks:
+            _normal_equations(records, target, keep, weights.ravel(), skip, terms, sums)
+        lower = sums.sum(-1, float)
+        normal = (lower + np.tril(lower, -1).T)[:-1, :-1] * skip + _PULL * np.eye(2 * FEATURES)
+        away = (weights - start).ravel()
+        return lower[-1, -1] + _PULL * away @ away, normal, lower[-1, :-1] - _PULL * away
 
     weights, damping = start, 0.02
-    cost, slopes, error = state(weights)
+    cost, normal, pull = state(weights)
     for _ in range(steps):
-        jacobian = (slopes[:, None, ::skip] * few).reshape(2 * FEATURES, -1)
-        normal = (jacobian @ jacobian.T) * (skip * np.log(2) ** 2) + _PULL * np.eye(2 * FEATURES)
-        pull = ((slopes * error) @ features.T * np.log(2) + _PULL * (start - weights)).ravel()
         for _ in range(3):
             change = np.linalg.solve(normal + damping * np.diag(np.diag(normal)), pull)
             trial = (weights + change.reshape(2, FEATURES)).astype(np.float32)
             if (tried := state(trial))[0] < cost:
-                weights, (cost, slopes, error), damping = trial, tried, damping / 4
+                weights, (cost, normal, pull), damping = trial, tried, damping / 4
                 break
             damping *= 10
     return weights
 
 
-def _gains(weights: np.ndarray, records: np.ndarray) -> np.ndarray:
-    gains = np.tanh((weights * (np.log(2) / 2)).astype(np.float32) @ records[:FEATURES])
-    gains += 1
-    gains *= 0.5
-    return gains
+@bare_kernel
+def _normal_equations(
+    records: np.ndarray,
+    target: np.ndarray,
+    keep: np.ndarray,
+    weights: np.ndarray,
+    skip: int,
+    terms: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add the lower triangle of [J e]' [J e], lane by lane; all but its last row from every `skip`-th run alone."""
+    count = len(target)
+    for at in range(0, count, 16):
+        counted = simd.load16(keep, at)
+        error = (simd.load16(target, at) - simd.load16(records, (FEATURES + 2) * count + at)) * counted
+        for part in range(2):
+            logit = simd.fill16(0)
+            for index in range(FEATURES):
+                logit += simd.load16(records, index * count + at) * weights[part * FEATURES + index]
+            gain = logistic(logit)
+            kept = gain * simd.load16(records, (FEATURES + part) * count + at) * counted
+            error -= kept
+            slope = (kept - kept * gain) * _LN_2
+            for index in range(FEATURES):
+                simd.store(terms, 16 * (part * FEATURES + index), slope * simd.load16(records, index * count + at))
+        simd.store(terms, 16 * (_TERMS - 1), error)
+        for row in range(0 if at // 16 % skip == 0 else _TERMS - 1, _TERMS):
+            term = simd.load16(terms, 16 * row)
+            for column in range(row + 1):
+                place = 16 * (row * _TERMS + column)
+                simd.store(sums, place, simd.load16(sums, place) + term * simd.load16(terms, 16 * column))

@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 
 from burst.numerics._parallel import Tile, parallel_map, tiles
+from burst.numerics._separable import aligned
 from burst.restore import _bands
 from burst.restore._bands import FEATURES, REACH, RECORD, RUN
 from burst.restore._fit import DECISIVENESS, MIX, START, fit_gains
@@ -95,7 +96,7 @@ class Level:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The image's 2×2 means and its denoised details."""
         low, details = _analysed(image, self.step)
-        wide, out = np.zeros((6, *image.shape[1:]), np.float32), np.zeros_like(details)
+        wide, out = _rimmed((6, *image.shape[1:]), 2 * self.step), _rimmed(details.shape, self.step)
         _bands.products(details, wide)
         _bands.spread(wide[:5], self.step, wide[5])
         first = _first(image.shape[2], self.step)
@@ -117,11 +118,17 @@ class Shrinkage:
         finish: Callable[[np.ndarray], np.ndarray] = lambda tile: tile,
         pyramid: list[Noisy] | None = None,
     ) -> np.ndarray:
-        """The denoised image, with `finish` applied to each tile while it is at hand."""
-        pyramid = pyramid or _pyramid(noisy, len(self.octaves))
+        """The denoised image, with `finish` applied to each tile while it is at hand.
+
+        A `pyramid` is spent: results are written over its noise samples, since fresh memory is slow to come by.
+        """
         change = None
-        for levels, octave in reversed(list(zip(self.octaves, pyramid, strict=False))):
-            change = _denoised(octave, levels, change, finish if levels is self.octaves[0] else None)
+        for levels, octave in reversed(
+            list(zip(self.octaves, pyramid or _pyramid(noisy, len(self.octaves)), strict=False))
+        ):
+            out = octave.noise if pyramid else np.empty_like(octave.image)
+            _denoise(octave, levels, change, finish if levels is self.octaves[0] else None, out)
+            change = out
         assert change is not None
         return change
 
@@ -181,14 +188,18 @@ def _resampled(
 
 
 def _mirrored(planes: np.ndarray, tile: Tile) -> np.ndarray:
-    inside = tile.clipped(planes.shape[1:])
-    if inside == tile:
-        return np.ascontiguousarray(planes[:, *tile.slices])
-    rows, columns = (
-        (inside.top - tile.top, tile.bottom - inside.bottom),
-        (inside.left - tile.left, tile.right - inside.right),
-    )
-    return np.pad(planes[:, *inside.slices], ((0, 0), rows, columns), "symmetric")
+    inside, out = tile.clipped(planes.shape[1:]), aligned((len(planes), *tile.shape))
+    borders = inside.top - tile.top, tile.bottom - inside.bottom, inside.left - tile.left, tile.right - inside.right
+    for plane, target in zip(planes, out, strict=True):
+        cv2.copyMakeBorder(plane[inside.slices], *borders, cv2.BORDER_REFLECT, target)
+    return out
+
+
+def _rimmed(shape: tuple[int, ...], rows: int) -> np.ndarray:
+    """Zero only at the top and bottom, where kernels that reach so many `rows` leave it unwritten."""
+    out, rim = aligned(shape), rows + 2 + RUN // shape[-1]
+    out[..., :rim, :] = out[..., -rim:, :] = 0
+    return out
 
 
 def _first(width: int, step: int) -> int:
@@ -196,7 +207,7 @@ def _first(width: int, step: int) -> int:
 
 
 def _analysed(image: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
-    low, details = np.zeros_like(image), np.zeros((3, *image.shape), np.float32)
+    low, details = _rimmed(image.shape, step), _rimmed((3, *image.shape), step)
     _bands.analyse(image, step, low, details)
     return low, details
 
@@ -211,9 +222,9 @@ def _fit_level(sample: Noisy, level: int) -> Level:
     keep = sample.balanced.ravel()[places]
     keep |= not keep.any()
     (low, details), (low_noise, noise_details) = _analysed(image, step), _analysed(noise, step)
-    clean, sampled = (each.reshape(3, 3, -1)[..., places[keep]] for each in (details, noise_details))
-    variance = sample.variance.reshape(3, 1, -1)[..., places[keep]]
-    ratios = sampled**2 / variance
+    clean, sampled = (each.reshape(3, 3, -1).take(places, -1) for each in (details, noise_details))
+    variance = sample.variance.reshape(3, 1, -1).take(places[keep], -1)
+    ratios = sampled.compress(keep, -1) ** 2 / variance
     # Edges at which frames differ in blur must not set the noise of everything else.
     limit = 8 * np.quantile(ratios[..., :: 1 + ratios.shape[-1] // 2000], 0.8, -1, keepdims=True)
     band_noise = (np.minimum(ratios, limit).mean(-1) + 1e-6).astype(np.float32)
@@ -227,13 +238,10 @@ def _fit_level(sample: Noisy, level: int) -> Level:
         start.shrink(image + np.float32(sign * MIX) * noise, precision, stride, records)
     both[..., FEATURES:, :] *= unit[..., None]
 
-    def pooled(channel: int, bands: slice) -> tuple[np.ndarray, np.ndarray]:
-        records = both[:, channel, bands].transpose(2, 1, 0, 3).compress(keep, -1)
-        return records.reshape(RECORD, -1), target[channel, bands].ravel()
-
-    weights = np.empty_like(start.weights)
-    for channel, bands in product(range(3), (slice(0, 2), slice(2, 3))):  # across and down are alike; diagonal is not
-        weights[channel, bands] = fit_gains(*pooled(channel, bands), START[channel], steps=4)
+    weights, counted = np.empty_like(start.weights), keep.astype(np.float32)
+    for channel, bands in product(range(3), ([0, 1], [2])):  # across and down are alike; diagonal is not
+        blocks = [(both[sign, channel, band], target[channel, band, sign]) for band in bands for sign in range(2)]
+        weights[channel, bands] = fit_gains(blocks, counted, START[channel], steps=4)
     between = np.clip(_uninterpolated(low_noise, sample) / (_uninterpolated(low, sample) + 1e-20), 0, 1)
     return replace(start, weights=weights * np.float32(DECISIVENESS), between=tuple(between.tolist()))
 
@@ -245,12 +253,15 @@ def _uninterpolated(low: np.ndarray, sample: Noisy) -> np.ndarray:
     return np.square(missed[:, keep]).sum(1)
 
 
-def _denoised(
-    noisy: Noisy, levels: list[Level], coarser: np.ndarray | None, finish: Callable[[np.ndarray], np.ndarray] | None
-) -> np.ndarray:
-    """The finished image; or without `finish`, the change to this octave's means, which the finer octave takes up."""
-    top, out = levels[-1].step, np.empty_like(noisy.image)
-    halo, precisions = (REACH * top + 3) // 2 * 2, 1 / noisy.variance
+def _denoise(
+    noisy: Noisy,
+    levels: list[Level],
+    coarser: np.ndarray | None,
+    finish: Callable[[np.ndarray], np.ndarray] | None,
+    out: np.ndarray,
+) -> None:
+    """Gives the finished image; or without `finish`, the change to this octave's means, which the finer octave takes up."""
+    halo, precisions = (REACH * levels[-1].step + 3) // 2 * 2, 1 / noisy.variance
 
     def fill(tile: Tile) -> None:
         grid = tile.grown(halo)
@@ -272,11 +283,10 @@ def _denoised(
             low *= 1 - between
             _bands.add_doubled(change, np.empty_like(change[0, 0]), low)
         for level, details in zip(reversed(levels), reversed(shrunk), strict=True):
-            finer_low = np.zeros_like(low)
+            finer_low = _rimmed(low.shape, level.step)
             _bands.synthesise(low, details, level.step, finer_low)
             low = finer_low
         result = low[:, *tile.within(grid)]
         out[:, *tile.slices] = finish(np.ascontiguousarray(result)) if finish else result - image[:, *tile.within(grid)]
 
     parallel_map(fill, tiles(noisy.shape, 204, 2))
-    return out

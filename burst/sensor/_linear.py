@@ -56,7 +56,7 @@ class LinearFrame:
         cfa = self.pixels.cfa
         return np.array([(i // 2, i % 2, colour) for i in range(4) for colour in ([cfa[i]] if cfa else range(3))])
 
-    @property
+    @cached_property
     def density(self) -> np.ndarray:
         """Each colour's samples per pixel."""
         return np.bincount(self.sites[:, 2]) / 4

@@ -111,7 +111,11 @@ def _inverse(stable: np.ndarray, numbers: np.ndarray, radiance: np.ndarray) -> N
     plane = stable.size // 3
     for start in range(0, plane, 16):
         at = min(start, plane - 16)
-        luma, first, second = simd.load16(stable, at), simd.load16(stable, plane + at), simd.load16(stable, 2 * plane + at)
+        luma, first, second = (
+            simd.load16(stable, at),
+            simd.load16(stable, plane + at),
+            simd.load16(stable, 2 * plane + at),
+        )
         for row in range(3):
             root = simd.maximum(_mix(numbers, row, luma, first, second), 0)
             simd.store(radiance, row * plane + at, (root * root - numbers[12]) * numbers[9 + row])

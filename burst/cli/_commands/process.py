@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,6 +44,7 @@ def command(
 ) -> None:
     """Merge a burst into one clean, sharp photo."""
     start_s = time.perf_counter()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin while numpy and OpenCV load
     import capture_format
     from burst.finish._photo import Look, check_suffix
     from burst.pipeline import process
