@@ -24,16 +24,27 @@ RUN = 16
 _MOST_SIGMAS = 4.5
 
 
+@inline
+def _clear_rims(values: np.ndarray, plane: int, length: int) -> None:
+    """Zero both ends of each plane: a kernel's reach keeps it from writing there."""
+    for start in range(0, values.size, plane):
+        for at in range(0, min(length + 2 * RUN, plane - RUN), RUN):
+            simd.store(values, start + at, simd.fill16(0))
+            simd.store(values, start + plane - RUN - at, simd.fill16(0))
+
+
 @bare_kernel
 def analyse(image: np.ndarray, step: int, low: np.ndarray, details: np.ndarray) -> None:
     """(3, h, w) into its mean over 2×2 pixels `step` apart, (3, h, w), and details, (3, 3 orientations, h, w)."""
     _, height, width = image.shape
     plane, down = height * width, step * width
+    _clear_rims(low, plane, down + step)
+    _clear_rims(details, plane, down + step)
     for channel in range(3):
-        for at in range(0, plane - down - step - 8, 8):
+        for at in range(0, plane - down - step - 16, 16):
             i, j = channel * plane + at, 3 * channel * plane + at
-            a, b = simd.load8(image, i) * 0.25, simd.load8(image, i + step) * 0.25
-            c, d = simd.load8(image, i + down) * 0.25, simd.load8(image, i + down + step) * 0.25
+            a, b = simd.load16(image, i) * 0.25, simd.load16(image, i + step) * 0.25
+            c, d = simd.load16(image, i + down) * 0.25, simd.load16(image, i + down + step) * 0.25
             simd.store(low, i, (a + b) + (c + d))
             simd.store(details, j, (a - b) + (c - d))
             simd.store(details, j + plane, (a + b) - (c + d))
@@ -45,13 +56,14 @@ def synthesise(low: np.ndarray, details: np.ndarray, step: int, image: np.ndarra
     """The inverse of `analyse`."""
     _, height, width = image.shape
     plane, down = height * width, step * width
+    _clear_rims(image, plane, down + step)
     for channel in range(3):
-        for at in range(down + step, plane - 8, 8):
-            total = simd.fill8(0)
+        for at in range(down + step, plane - 16, 16):
+            total = simd.fill16(0)
             for back, across, below in ((0, 1, 1), (step, -1, 1), (down, 1, -1), (down + step, -1, -1)):
                 j = 3 * channel * plane + at - back
-                total += simd.load8(low, channel * plane + at - back) + simd.load8(details, j) * across
-                total += (simd.load8(details, j + plane) + simd.load8(details, j + 2 * plane) * across) * below
+                total += simd.load16(low, channel * plane + at - back) + simd.load16(details, j) * across
+                total += (simd.load16(details, j + plane) + simd.load16(details, j + 2 * plane) * across) * below
             simd.store(image, channel * plane + at, total * 0.25)
 
 
@@ -84,17 +96,18 @@ def add_doubled(coarse: np.ndarray, line: np.ndarray, fine: np.ndarray) -> None:
             simd.store(fine, row * width + column, simd.load16(fine, row * width + column) + simd.interleave(on, off))
 
 
-@bare_kernel
-def products(details: np.ndarray, out: np.ndarray) -> None:
+@inline
+def _products(details: np.ndarray, out: np.ndarray) -> None:
     """(5, h, w), summed over orientations: each channel's square, then luma times each chroma."""
     plane = out.shape[1] * out.shape[2]
-    for at in range(0, plane - 8, 8):
-        a = b = c = ab = ac = simd.fill8(0)
+    _clear_rims(out, plane, 0)
+    for at in range(0, plane - 16, 16):
+        a = b = c = ab = ac = simd.fill16(0)
         for i in range(at, at + 3 * plane, plane):
             luma, first, second = (
-                simd.load8(details, i),
-                simd.load8(details, i + 3 * plane),
-                simd.load8(details, i + 6 * plane),
+                simd.load16(details, i),
+                simd.load16(details, i + 3 * plane),
+                simd.load16(details, i + 6 * plane),
             )
             a, b, c = a + luma * luma, b + first * first, c + second * second
             ab, ac = ab + luma * first, ac + luma * second
@@ -105,22 +118,23 @@ def products(details: np.ndarray, out: np.ndarray) -> None:
         simd.store(out, 4 * plane + at, ac)
 
 
-@bare_kernel
-def spread(planes: np.ndarray, step: int, line: np.ndarray) -> None:
+@inline
+def _spread(planes: np.ndarray, step: int, line: np.ndarray) -> None:
     """In place, the mean over 5×5 values `step` apart. `line` is scratch of one plane."""
     _, height, width = planes.shape
     plane, down = height * width, step * width
+    _clear_rims(line, plane, 2 * step)
     for start in range(0, planes.size, plane):
-        for at in range(2 * step, plane - 2 * step - 8, 8):
+        for at in range(2 * step, plane - 2 * step - 16, 16):
             simd.store(line, at, _five(planes, start + at, step))
-        for at in range(2 * down, plane - 2 * down - 8, 8):
+        for at in range(2 * down, plane - 2 * down - 16, 16):
             simd.store(planes, start + at, _five(line, at, down))
 
 
 @inline
 def _five(values: np.ndarray, at: int, step: int) -> np.ndarray:
-    inner = simd.load8(values, at - step) + simd.load8(values, at) + simd.load8(values, at + step)
-    return inner * 0.25 + (simd.load8(values, at - 2 * step) + simd.load8(values, at + 2 * step)) * 0.125
+    inner = simd.load16(values, at - step) + simd.load16(values, at) + simd.load16(values, at + step)
+    return inner * 0.25 + (simd.load16(values, at - 2 * step) + simd.load16(values, at + 2 * step)) * 0.125
 
 
 @inline
@@ -157,18 +171,21 @@ def shrink(
     band_noise: np.ndarray,
     weights: np.ndarray,
     step: int,
-    first: int,
     stride: int,
     out: np.ndarray,
     records: np.ndarray,
 ) -> None:
-    """Shrink the RUN coefficients at `first` and every `stride` after it, in all bands, into `out`.
+    """Shrink the RUN coefficients at `step` rows and columns and every `stride` after it, in all bands, into `out`.
 
     A band's noise is `band_noise`, (3, 3), over `precision`, (3, h, w). `weights` is flat from (3, 3, 2, FEATURES).
-    Unless it is empty, `records`, (3, 3, RECORD, n), gets what training needs.
+    `wide` is scratch of six planes. Unless it is empty, `records`, (3, 3, RECORD, n), gets what training needs.
     """
     _, height, width = low.shape
     plane, down, count = height * width, step * width, records.shape[3]
+    first = down + step
+    _products(details, wide)
+    _spread(wide[:5], step, wide[5])
+    _clear_rims(out, plane, first)
     summed = _precision(band_noise, 0), _precision(band_noise, 1), _precision(band_noise, 2)
     for channel in range(3):
         for number, at in enumerate(range(first, plane - first - RUN, stride)):

@@ -17,9 +17,11 @@ from burst.numerics._parallel import Tile, parallel_map, tiles
 from burst.numerics._separable import aligned
 from burst.restore import _bands
 from burst.restore._bands import FEATURES, REACH, RECORD, RUN
+from burst.restore._octave import denoise_rows
 from burst.restore._fit import DECISIVENESS, MIX, START, fit_gains
 
-_NO_RECORDS = np.zeros((3, 3, RECORD, 0), np.float32)
+_NOTHING_COARSER = np.zeros((3, 0, 0), np.float32)
+_TILE = 104, 240
 _SAMPLE_PX = 96
 _OCTAVES = 5
 _MOST_GROWTH = np.array([[4], [40], [40]], np.float32)  # cameras smooth chroma far more than luma
@@ -90,21 +92,6 @@ class Level:
     luma_scale: float = 1.0
     between: tuple[float, ...] = (0.0, 0.0, 0.0)
     """Per channel, the share that is noise of what the next octave, with every second mean, cannot interpolate."""
-
-    def shrink(
-        self, image: np.ndarray, precision: np.ndarray, stride: int = RUN, records: np.ndarray = _NO_RECORDS
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The image's 2×2 means and its denoised details."""
-        low, details = _analysed(image, self.step)
-        wide, out = _rimmed((6, *image.shape[1:]), 2 * self.step), _rimmed(details.shape, self.step)
-        _bands.products(details, wide)
-        _bands.spread(wide[:5], self.step, wide[5])
-        first = _first(image.shape[2], self.step)
-        weights = self.weights.ravel()
-        _bands.shrink(details, low, wide, precision, self.band_noise, weights, self.step, first, stride, out, records)
-        if self.luma_scale != 1:
-            out[0] *= self.luma_scale
-        return low, out
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,29 +174,19 @@ def _resampled(
     return out
 
 
-def _mirrored(planes: np.ndarray, tile: Tile) -> np.ndarray:
-    inside, out = tile.clipped(planes.shape[1:]), aligned((len(planes), *tile.shape))
-    borders = inside.top - tile.top, tile.bottom - inside.bottom, inside.left - tile.left, tile.right - inside.right
-    for plane, target in zip(planes, out, strict=True):
-        cv2.copyMakeBorder(plane[inside.slices], *borders, cv2.BORDER_REFLECT, target)
-    return out
-
-
-def _rimmed(shape: tuple[int, ...], rows: int) -> np.ndarray:
-    """Zero only at the top and bottom, where kernels that reach so many `rows` leave it unwritten."""
-    out, rim = aligned(shape), rows + 2 + RUN // shape[-1]
-    out[..., :rim, :] = out[..., -rim:, :] = 0
-    return out
-
-
-def _first(width: int, step: int) -> int:
-    return (width + 1) * step
-
-
 def _analysed(image: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
-    low, details = _rimmed(image.shape, step), _rimmed((3, *image.shape), step)
+    low, details = aligned(image.shape), aligned((3, *image.shape))
     _bands.analyse(image, step, low, details)
     return low, details
+
+
+def records_of(level: Level, image: np.ndarray, precision: np.ndarray, stride: int, records: np.ndarray) -> np.ndarray:
+    """Fill `records`, and give the shrunk details."""
+    (low, details), wide, out = _analysed(image, level.step), aligned((6, *image.shape[1:])), aligned((3, *image.shape))
+    _bands.shrink(
+        details, low, wide, precision, level.band_noise, level.weights.ravel(), level.step, stride, out, records
+    )
+    return out
 
 
 def _fit_level(sample: Noisy, level: int) -> Level:
@@ -217,7 +194,7 @@ def _fit_level(sample: Noisy, level: int) -> Level:
     for finer in range(level):
         image, noise = _analysed(image, 1 << finer)[0], _analysed(noise, 1 << finer)[0]
     width, stride = image.shape[2], RUN * (1 + 2 * (image[0].size // 60_000))
-    starts = np.arange(_first(width, step), image[0].size - _first(width, step) - RUN, stride)
+    starts = np.arange((width + 1) * step, image[0].size - (width + 1) * step - RUN, stride)
     places = (starts[:, None] + np.arange(RUN)).ravel()
     keep = sample.balanced.ravel()[places]
     keep |= not keep.any()
@@ -235,7 +212,7 @@ def _fit_level(sample: Noisy, level: int) -> Level:
     target = np.stack([(clean - sign * sampled / MIX) * unit for sign in (1, -1)], 2)
     both = np.empty((2, 3, 3, RECORD, len(places)), np.float32)
     for records, sign in zip(both, (1, -1), strict=True):
-        start.shrink(image + np.float32(sign * MIX) * noise, precision, stride, records)
+        records_of(start, image + np.float32(sign * MIX) * noise, precision, stride, records)
     both[..., FEATURES:, :] *= unit[..., None]
 
     weights, counted = np.empty_like(start.weights), keep.astype(np.float32)
@@ -261,32 +238,26 @@ def _denoise(
     out: np.ndarray,
 ) -> None:
     """Gives the finished image; or without `finish`, the change to this octave's means, which the finer octave takes up."""
-    halo, precisions = (REACH * levels[-1].step + 3) // 2 * 2, 1 / noisy.variance
+    (height, width), halo, precisions = noisy.shape, (REACH * levels[-1].step + 3) // 2 * 2, 1 / noisy.variance
+    rows, columns = (
+        -(-length // -(-length // most)) + 2 * halo for length, most in zip(noisy.shape, _TILE, strict=True)
+    )
+    rows, columns = rows + rows % 2, columns + -columns % 16
+    numbers = (
+        np.stack([level.band_noise for level in levels]),
+        np.stack([level.weights.ravel() for level in levels]),
+        np.array([level.luma_scale for level in levels], np.float32),
+        np.array(levels[-1].between, np.float32),
+    )
+    change = _NOTHING_COARSER if coarser is None else coarser
 
-    def fill(tile: Tile) -> None:
-        grid = tile.grown(halo)
-        rows, columns = grid.shape
-        grid = Tile(grid.top, grid.left, grid.bottom + rows % 2, grid.right + -columns % 16)
-        image, precision = _mirrored(noisy.image, grid), noisy.local(precisions, grid)
-        for finer in range(levels[0].step.bit_length() - 1):
-            image = _analysed(image, 1 << finer)[0]
-        low, shrunk = image, []
-        for level in levels:
-            low, details = level.shrink(low, precision)
-            shrunk.append(details)
-        if coarser is not None:
-            change = _mirrored(
-                coarser, Tile(grid.top // 2 - 1, grid.left // 2 - 1, grid.bottom // 2 + 2, grid.right // 2 + 2)
-            )
-            between = np.array(levels[-1].between, np.float32)[:, None, None]
-            change = change + between * np.pad(low[:, ::2, ::2], ((0, 0), (1, 2), (1, 2)))
-            low *= 1 - between
-            _bands.add_doubled(change, np.empty_like(change[0, 0]), low)
-        for level, details in zip(reversed(levels), reversed(shrunk), strict=True):
-            finer_low = _rimmed(low.shape, level.step)
-            _bands.synthesise(low, details, level.step, finer_low)
-            low = finer_low
-        result = low[:, *tile.within(grid)]
-        out[:, *tile.slices] = finish(np.ascontiguousarray(result)) if finish else result - image[:, *tile.within(grid)]
+    def fill(top: int) -> None:
+        band = aligned((3, min(rows - 2 * halo, height - top), width))
+        work = aligned((9 + 3 * len(levels), 3, rows, columns))
+        scratch = aligned((6, rows, columns)), aligned((3, rows // 2 + 3, columns // 2 + 3)), aligned((3, 3, RECORD, 0))
+        denoise_rows(
+            noisy.image, precisions, change, top, halo, levels[0].step, *numbers, int(not finish), work, *scratch, band
+        )
+        out[:, top : top + band.shape[1]] = finish(band) if finish else band
 
-    parallel_map(fill, tiles(noisy.shape, 204, 2))
+    parallel_map(fill, range(0, height, rows - 2 * halo))
