@@ -84,11 +84,12 @@ def process(
             with stage("merging"):
                 radiance = merger.radiance()
         elif radiance is None:
+            effort = spend.effort(frame.pixels)
             with stage("merging"):
-                merged = merger.merged()
+                merged = merger.merged(4 * effort.squares)
             del merger  # and with it the frames
             with stage("denoising"):
-                denoised = _denoise.denoise(merged, denoise, strength, spend.effort(frame.pixels), frame.pixels, noise)
+                denoised = _denoise.denoise(merged, denoise, strength, effort, frame.pixels, noise)
             radiance, error, shrinkage = denoised.radiance, denoised.error, denoised.shrinkage
             frames_merged = merged.frames
             # On a finer grid most of the error is detail that no frame resolved, which the frames cannot tell.

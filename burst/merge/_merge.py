@@ -12,12 +12,12 @@ import numpy as np
 from burst.merge._agreement import Source
 from burst.merge._groups import are_even, combine, split, trust_in_others, with_more_noise
 from burst.merge._solve import Cut, Problem, count_frames, kernel_mean, refine, residual_of
+from burst.merge._squares import squares_of
 from burst.merge._steady import MOST_SHEAR, cut_steady
 from burst.merge._window import Window, cut_window
 from burst.numerics._parallel import Tile, parallel_map, tiles
-from burst.numerics._separable import aligned, filtered, zeros
+from burst.numerics._separable import aligned, filtered, halved, zeros
 from burst.sensor._noise import NoiseModel
-from burst.sensor._read import halved
 from burst.sensor._stabilise import Stabiliser
 
 CELL = 4
@@ -32,8 +32,10 @@ class Merged:
     """An unbiased and so noisy merge, in the stabiliser's space. Arrays are float32 and planar."""
 
     image: np.ndarray
-    noise: np.ndarray
-    """Half the difference of the two groups' merges: image ± noise are two estimates with independent noise."""
+    noise: dict[Tile, np.ndarray]
+    """In some squares, half the difference of the two groups' merges: image ± noise have independent noise."""
+    half_noise: np.ndarray
+    """The same everywhere, in means of 2×2 pixels."""
     variance: np.ndarray
     """(3, h, w) per CELL: what the noise model expects, up to a factor that depends on the frequency."""
     balanced: np.ndarray
@@ -100,12 +102,14 @@ class Merger:
         parallel_map(fill, self._tiles())
         return out
 
-    def merged(self) -> Merged:
+    def merged(self, squares: int) -> Merged:
+        """The noise is kept whole in up to so many `squares`."""
         height, width = self.shape[0] * self.scale, self.shape[1] * self.scale
         cells = -(-height // CELL), -(-width // CELL)
         out = Merged(
             np.empty((3, height, width), np.float32),
-            np.empty((3, height, width), np.float32),
+            {square: np.empty((3, *square.shape), np.float32) for square in squares_of((height, width), squares)},
+            np.empty((3, height // 2, width // 2), np.float32),
             np.empty((3, *cells), np.float32),
             np.empty(cells, bool),
             np.empty(cells, np.float32),
@@ -197,8 +201,13 @@ class Merger:
         place, grid = tile.scaled(self.scale), self._grid(tile).scaled(self.scale)
         density = self.sources[0].frame.density
         spread = NoiseModel(self.noise.shot / density, self.noise.read / density)
-        stable = self.stabiliser.forward(estimate, together, opposed, frames, spread)
-        out.image[:, *place.slices], out.noise[:, *place.slices] = (each[:, *place.within(grid)] for each in stable)
+        image, noise = self.stabiliser.forward(estimate, together, opposed, frames, spread)
+        out.image[:, *place.slices] = image[:, *place.within(grid)]
+        half = Tile(place.top // 2, place.left // 2, place.bottom // 2, place.right // 2)
+        out.half_noise[:, *half.slices] = halved(noise[:, *place.within(grid)])
+        for square, kept in out.noise.items():
+            if shared := square.overlap(place):
+                kept[:, *shared.within(square)] = noise[:, *shared.within(grid)]
 
         cells = Tile(place.top // CELL, place.left // CELL, -(-place.bottom // CELL), -(-place.right // CELL))
         whole, size = cells.scaled(CELL).within(grid), cells.shape[::-1]
@@ -215,4 +224,4 @@ class Merger:
         return filtered(image, _VALUES_FROM_SPLINE) if self.zoom == 1 else image
 
     def _at_scale(self, planes: np.ndarray) -> np.ndarray:
-        return planes if self.zoom == self.scale else np.stack([halved(plane) for plane in planes])
+        return planes if self.zoom == self.scale else halved(planes)

@@ -9,6 +9,7 @@ import numpy as np
 
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
+from burst.numerics._parallel import parallel_map
 
 
 def aligned(shape: tuple[int, ...]) -> np.ndarray:
@@ -66,3 +67,16 @@ def _filter(planes: np.ndarray, a: float, b: float, c: float, d: float, line: np
                 total += (simd.load16(line, x - 2) + simd.load16(line, x + 2)) * c
                 total += (simd.load16(line, x - 3) + simd.load16(line, x + 3)) * d
                 simd.store(out, here + x - 16, total)
+
+
+def halved(planes: np.ndarray) -> np.ndarray:
+    """The means of 2×2 pixels of (n, h, w) planes; an odd row or column is dropped."""
+    height, width = planes.shape[1] // 2, planes.shape[2] // 2
+    out = np.empty((len(planes), height, width), np.float32)
+
+    def fill(index: int) -> None:
+        cv2.resize(planes[index, : 2 * height, : 2 * width], (width, height), out[index], interpolation=cv2.INTER_AREA)
+
+    # Threads pay only on a whole image.
+    list((parallel_map if out.size > 1e6 else map)(fill, range(len(planes))))
+    return out

@@ -11,14 +11,15 @@ from burst.merge._merge import Merged
 from burst.numerics._parallel import Tile, parallel_map, tiles
 from burst.numerics._wavelet import analyse
 from burst.restore._fit import MIX
-from burst.restore._shrinkage import Noisy, Shrinkage, fit_shrinkage
+from burst.restore._noisy import Picture, Sample
+from burst.restore._shrinkage import Shrinkage, fit_shrinkage
 from burst.restore._texture import textured
 from burst.sensor import _srgb
 from burst.sensor._declip import lowered, shadow_lifts
 from burst.sensor._noise import NoiseModel
 from capture_format import Pixels
 
-Estimator = Callable[[Noisy], np.ndarray]
+Estimator = Callable[[Picture], np.ndarray]
 _LOST_LUMA, _ALIASED = 1.0, 0.5  # from simulated bursts of eleven photos at three noise levels
 
 
@@ -44,11 +45,11 @@ class Denoised:
 def denoise(
     merged: Merged, method: str, strength: float, effort: Effort, source: Pixels, noise: NoiseModel
 ) -> Denoised:
-    """`source` and `noise` are the reference frame's."""
+    """`source` and `noise` are the reference frame's. `merged` is used up."""
     srgb_from_camera, lifts = source.srgb_from_balanced / np.array(source.neutral), shadow_lifts(source, noise)
-    noisy = Noisy(merged.image, merged.noise, merged.variance, merged.balanced)
-    sample = noisy.sample(effort.squares)
-    least_error, pyramid = fit_shrinkage(noisy, effort.fine_levels, effort.squares)
+    noisy = Picture(merged.image, merged.variance, merged.balanced)
+    sample = noisy.sample(merged.noise, effort.squares)
+    least_error, pyramid = fit_shrinkage(noisy, sample, merged.half_noise, effort.fine_levels, effort.squares)
     shrinkage = (textured(least_error, sample) if method == "wssim" else least_error).adjusted(strength)
 
     def shown(stable: np.ndarray) -> np.ndarray:
@@ -58,9 +59,11 @@ def denoise(
     best: Estimator = least_error.apply
     chosen: Estimator = shrinkage.apply
     if method not in ("auto", "mmse", "wssim"):
-        chosen = _from_library(method, noisy.sample(6), strength)
+        chosen = _from_library(method, noisy.sample(merged.noise, 6), strength)
     elif method == "auto" and effort.non_local:
-        best, chosen = _with_non_local(least_error, noisy.sample(effort.squares // 3), effort.non_local, strength)
+        best, chosen = _with_non_local(
+            least_error, noisy.sample(merged.noise, effort.squares // 3), effort.non_local, strength
+        )
     is_best = method in ("auto", "mmse") and strength == 1
     error = _estimated_error(sample, best, None if is_best else chosen, shown)
 
@@ -68,7 +71,7 @@ def denoise(
         return lowered(merged.stabiliser.inverse(stable), lifts)
 
     if chosen == shrinkage.apply:
-        return Denoised(shrinkage.apply(noisy, light, pyramid), error, shrinkage)
+        return Denoised(shrinkage.consume(pyramid, light), error, shrinkage)
     image = chosen(noisy)
     for tile in tiles(noisy.shape, 512):
         image[:, *tile.slices] = light(np.ascontiguousarray(image[:, *tile.slices]))
@@ -76,7 +79,7 @@ def denoise(
 
 
 def _estimated_error(
-    sample: Noisy, best: Estimator, chosen: Estimator | None, shown: Callable[[np.ndarray], np.ndarray]
+    sample: Sample, best: Estimator, chosen: Estimator | None, shown: Callable[[np.ndarray], np.ndarray]
 ) -> float:
     """The noise that gets through is measured, by moving the input along the groups' difference. Lost detail is not.
 
@@ -94,7 +97,7 @@ def _estimated_error(
     return float(np.sqrt(max(error, 1e-10)))
 
 
-def _pairs(sample: Noisy, estimator: Estimator) -> tuple[np.ndarray, np.ndarray]:
+def _pairs(sample: Sample, estimator: Estimator) -> tuple[np.ndarray, np.ndarray]:
     """(3, n) each: the estimator's results on Y1, and Y2, for both signs of the noise sample."""
     results = [estimator(sample.nudged(sign * MIX))[:, sample.balanced] for sign in (1, -1)]
     targets = [sample.nudged(-sign / MIX).image[:, sample.balanced] for sign in (1, -1)]
@@ -102,14 +105,14 @@ def _pairs(sample: Noisy, estimator: Estimator) -> tuple[np.ndarray, np.ndarray]
 
 
 def _with_non_local(
-    shrinkage: Shrinkage, sample: Noisy, search: tuple[int, int, int], strength: float
+    shrinkage: Shrinkage, sample: Sample, search: tuple[int, int, int], strength: float
 ) -> tuple[Estimator, Estimator]:
     """The shrinkage blended with a non-local filter that it guides, at a strength of 1 and at `strength`."""
     from burst.restore._collaborative import collaborate, noise_spectrum
 
     spectrum = noise_spectrum(sample.noise / np.sqrt(sample.variance) * sample.balanced) / sample.balanced.mean()
 
-    def blend(noisy: Noisy, share: np.ndarray, strength: float = 1.0) -> np.ndarray:
+    def blend(noisy: Picture, share: np.ndarray, strength: float = 1.0) -> np.ndarray:
         first = shrinkage.adjusted(strength).apply(noisy)
         # Wiener's rule is told of a little more noise, because its guide still holds some.
         out, scaled = np.empty_like(first), (1.15 * spectrum * max(strength, 1e-3) ** 2).astype(np.float32)
@@ -129,7 +132,7 @@ def _with_non_local(
     return lambda noisy: blend(noisy, share), lambda noisy: blend(noisy, share, strength)
 
 
-def _from_library(method: str, sample: Noisy, strength: float) -> Estimator:
+def _from_library(method: str, sample: Sample, strength: float) -> Estimator:
     """A single-image filter, told the noise level at which Theorem 7 finds it best."""
     from burst.filters._registry import METHODS
 
@@ -137,7 +140,7 @@ def _from_library(method: str, sample: Noisy, strength: float) -> Estimator:
     evened = sigmas[0] / sigmas
 
     def at(factor: float) -> Estimator:
-        def estimator(noisy: Noisy) -> np.ndarray:
+        def estimator(noisy: Picture) -> np.ndarray:
             image = np.multiply(noisy.image.transpose(1, 2, 0), evened, order="C")
             result = METHODS[method](image, float(sigmas[0] * factor))
             return np.divide(result.transpose(2, 0, 1), evened[:, None, None], order="C")

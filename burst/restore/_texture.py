@@ -14,12 +14,13 @@ import numpy as np
 from burst.numerics._parallel import parallel_map
 from burst.numerics._wavelet import analyse
 from burst.restore._fit import MIX
-from burst.restore._shrinkage import Noisy, Shrinkage
+from burst.restore._noisy import Sample
+from burst.restore._shrinkage import Shrinkage
 
 _SOFTENED = 0.85  # the share of the finest band's energy that survives interpolation, in both groups alike
 
 
-def textured(shrinkage: Shrinkage, sample: Noisy) -> Shrinkage:
+def textured(shrinkage: Shrinkage, sample: Sample) -> Shrinkage:
     fine = shrinkage.octaves[0]
     inputs = [sample.nudged(sign * MIX) for sign in (1, -1)]
 

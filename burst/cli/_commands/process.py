@@ -46,15 +46,17 @@ def command(
     start_s = time.perf_counter()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin while numpy and OpenCV load
     import capture_format
-    from burst.finish._photo import Look, check_suffix
-    from burst.pipeline import process
+    from burst.cli._read_ahead import reading_ahead
     from capture_format._atomic import atomic_output
 
     summary_file = None if summary == Path("-") else summary
-    check_suffix(output, Look(linear=linear))
     burst = capture_format.load(capture, **capture_options)
     _check_outputs([output, summary_file, flow, report], [*burst.files, *([profile] if profile else [])])
-    with progress_bars() as progress, compile_notice():
+    with reading_ahead(burst, threads) as burst, progress_bars() as progress, compile_notice():
+        from burst.finish._photo import Look, check_suffix
+        from burst.pipeline import process
+
+        check_suffix(output, Look(linear=linear))
         result = process(
             burst,
             reference=reference,
