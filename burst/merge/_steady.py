@@ -31,7 +31,7 @@ class SteadyWindow:
     samples: np.ndarray
     """(1 for a mosaic or 3, rows, columns): radiance, as the frame holds it."""
     colours: np.ndarray
-    """(row's parity, column's parity, colour, 16): 1 in the lanes that hold that colour, for a load that starts there."""
+    """(row's parity, column's parity, colour, 16): 1 in the lanes of that colour, for a load that starts there."""
     to_grid: np.ndarray
     """(2, rows / 4, columns / 16 + 1): x and y in the image of the samples at (16 j, 4 i + 1.5)."""
     from_grid: np.ndarray

@@ -16,8 +16,8 @@ from burst.numerics._machine_code import SYMBOL, target_machine
 
 def object_code(function: Any, kinds: tuple) -> bytes:
     """`function` is numba's; `kinds` and the entry's one argument are as `_machine_code.packed` gives them."""
-    call = _caller(function, kinds)
-    entry = numba.cfunc(types.int64(types.CPointer(types.int64)), _nrt=False)(lambda words: call(words))
+    call, options = _caller(function, kinds), dict[str, Any](_nrt=False)
+    entry = numba.cfunc(types.int64(types.CPointer(types.int64)), **options)(lambda words: call(words))
     module, machine = llvm.parse_assembly(entry.inspect_llvm()), target_machine()
     module.get_function(entry.native_name).name = SYMBOL
     for value in (*module.functions, *module.global_variables):

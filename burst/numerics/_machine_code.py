@@ -24,7 +24,8 @@ def packed(arguments: tuple) -> tuple[tuple, bytes] | None:
 
     None if an array is not C-contiguous.
     """
-    kinds, words, layout = [], [], ""
+    kinds: list[tuple[str, int | None]] = []
+    words, layout = list[Any](), ""
     for value in arguments:
         if isinstance(value, np.ndarray):
             if not (value.flags.c_contiguous and value.dtype.isnative):

@@ -69,6 +69,6 @@ def _gains_on_edges(level: Level, heights: np.ndarray) -> list[float]:
     for height in heights:
         image = noise.astype(np.float32)
         image[0] += height * stripes
-        given, kept = across(image[0])[on_edge], level.shrink(image, np.ones_like(image))[1][0, 0][on_edge]
+        given, kept = across(image[0])[on_edge], level.shrink(image, np.ones_like(image))[0, 0][on_edge]
         gains.append(float(kept @ given / (given @ given)))
     return gains

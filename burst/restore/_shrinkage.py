@@ -16,11 +16,12 @@ from burst.numerics._parallel import parallel_map
 from burst.numerics._separable import aligned, halved
 from burst.restore import _bands
 from burst.restore._bands import FEATURES, REACH, RECORD, RUN
+from burst.restore._fit import DECISIVENESS, MIX, START, fit_gains
 from burst.restore._noisy import Picture, Sample
 from burst.restore._octave import denoise_rows
-from burst.restore._fit import DECISIVENESS, MIX, START, fit_gains
 
 _Finish = Callable[[np.ndarray], np.ndarray]
+_NO_RECORDS = np.zeros((3, 3, RECORD, 0), np.float32)
 _NOTHING_COARSER = np.zeros((3, 0, 0), np.float32)
 _TILE = 104, 240
 _OCTAVES = 5
@@ -37,6 +38,15 @@ class Level:
     luma_scale: float = 1.0
     between: tuple[float, ...] = (0.0, 0.0, 0.0)
     """Per channel, the share that is noise of what the next octave, with every second mean, cannot interpolate."""
+
+    def shrink(
+        self, image: np.ndarray, precision: np.ndarray, stride: int = RUN, records: np.ndarray = _NO_RECORDS
+    ) -> np.ndarray:
+        """The image's denoised details, by this level alone; see `_bands.shrink`."""
+        low, details = _analysed(image, self.step)
+        wide, out, weights = aligned((6, *image.shape[1:])), aligned(details.shape), self.weights.ravel()
+        _bands.shrink(details, low, wide, precision, self.band_noise, weights, self.step, stride, out, records)
+        return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +105,6 @@ def _analysed(image: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
     return low, details
 
 
-def records_of(level: Level, image: np.ndarray, precision: np.ndarray, stride: int, records: np.ndarray) -> np.ndarray:
-    """Fill `records`, and give the shrunk details."""
-    (low, details), wide, out = _analysed(image, level.step), aligned((6, *image.shape[1:])), aligned((3, *image.shape))
-    _bands.shrink(
-        details, low, wide, precision, level.band_noise, level.weights.ravel(), level.step, stride, out, records
-    )
-    return out
-
-
 def _fit_level(sample: Sample, level: int) -> Level:
     image, noise, step = sample.image, sample.noise, 1 << level
     for finer in range(level):
@@ -127,7 +128,7 @@ def _fit_level(sample: Sample, level: int) -> Level:
     target = np.stack([(clean - sign * sampled / MIX) * unit for sign in (1, -1)], 2)
     both = np.empty((2, 3, 3, RECORD, len(places)), np.float32)
     for records, sign in zip(both, (1, -1), strict=True):
-        records_of(start, image + np.float32(sign * MIX) * noise, precision, stride, records)
+        start.shrink(image + np.float32(sign * MIX) * noise, precision, stride, records)
     both[..., FEATURES:, :] *= unit[..., None]
 
     weights, counted = np.empty_like(start.weights), keep.astype(np.float32)
@@ -166,7 +167,7 @@ def _denoise(picture: Picture, levels: list[Level], coarser: np.ndarray, finish:
             aligned((3, min(rows - 2 * halo, height - top), width)),
             aligned((9 + 3 * len(levels), 3, rows, columns)),
         )
-        scratch = aligned((6, rows, columns)), aligned((3, rows // 2 + 3, columns // 2 + 3)), aligned((3, 3, RECORD, 0))
+        scratch = aligned((6, rows, columns)), aligned((3, rows // 2 + 3, columns // 2 + 3)), _NO_RECORDS
         denoise_rows(image, precisions, coarser, top, halo, levels[0].step, *numbers, not finish, work, *scratch, band)
         band = finish(band) if finish else band
         image[:, top + halo : top + max(band.shape[1] - halo, 0)] = band[:, halo:-halo]

@@ -1,4 +1,4 @@
-"""Finds a mosaic's hot and dead samples. They stay put while the scene moves, and do not spill on to their neighbours."""
+"""A mosaic's hot and dead samples. They stay put while the scene moves, and do not spill on to their neighbours."""
 
 from __future__ import annotations
 
@@ -116,7 +116,7 @@ def _suspects(frames: Sequence[LinearFrame], noise: NoiseModel) -> np.ndarray:
     """Samples that stand out in the unaligned sum."""
     (height, width), first = frames[0].shape, frames[0].pixels
     black, span = np.mean(first.black), first.white - np.mean(first.black)
-    terms = np.float32([len(frames) * black, noise.shot[1] * span, len(frames) * noise.variance(0.0) * span**2])
+    terms = np.array([len(frames) * black, noise.shot[1] * span, len(frames) * noise.variance(0.0) * span**2], "f4")
 
     def band(top: int) -> np.ndarray:
         total = zeros((min(top + _BAND + _RIM, height) - top + _RIM, width))

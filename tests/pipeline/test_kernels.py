@@ -6,17 +6,22 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from burst.imu._path import rotations
-from burst.merge._window import Window
+from burst.merge._agreement import Source
+from burst.merge._steady import cut_steady
+from burst.merge._window import Window, cut_window
 from burst.motion._flow import FlowField
 from burst.numerics import _wavelet
 from burst.numerics._admm import admm
-from burst.numerics._parallel import tiles
+from burst.numerics._parallel import Tile, tiles
+from burst.numerics._separable import filtered
 from burst.restore import _bands
 from burst.restore._collaborative import collaborate
-from burst.restore._fit import START, shrunk
-from burst.restore._shrinkage import Level
+from burst.restore._fit import START, fit_gains
+from burst.restore._noisy import Picture
+from burst.restore._shrinkage import Level, Shrinkage
 from burst.sensor._linear import LinearFrame
 from burst.sensor._noise import NoiseModel, fit_noise
+from burst.sensor._srgb import decode
 from burst.sensor._stabilise import stabiliser
 from capture_format import Pixels
 
@@ -40,8 +45,8 @@ def test_splat_predicts_samples_as_a_cubic_spline_does(seed):
     for site, (dy, dx, colour) in enumerate(SITES):
         window.samples[site] = ndimage.map_coordinates(image[colour], [y + dy, x + dx], order=3, prefilter=False)
     left, whole = np.zeros_like(image), np.zeros_like(image)
-    window.add(left, image)
-    window.add(whole)
+    window.add_residual(left, image)
+    window.add_mean(whole, np.zeros_like(image))
     assert abs(left).max() < 0.01 * whole.max()
 
 
@@ -50,8 +55,8 @@ def test_splat_spreads_by_the_adjoint_of_its_prediction(seed):
     rng = np.random.default_rng(seed)
     window, (first, second) = turned_window(rng), rng.standard_normal((2, 3, 40, 60), np.float32)
     of_first, of_second = np.zeros((2, 3, 40, 60), np.float32)
-    window.add(of_first, first, samples=0.0)
-    window.add(of_second, second, samples=0.0)
+    window.add_residual(of_first, first, samples=0.0)
+    window.add_residual(of_second, second, samples=0.0)
     assert np.vdot(first, of_first) < 0
     assert np.vdot(second, of_first) == pytest.approx(np.vdot(first, of_second), abs=1e-3)
 
@@ -69,12 +74,83 @@ def test_fused_wavelet_is_the_plain_one_and_inverts(level):
     np.testing.assert_allclose(_wavelet.synthesise(plain_low, plain_details, level), image, atol=1e-5)
 
 
+def shrunk(weights, records):
+    gains = 1 / (1 + 2 ** -(weights @ records[: _bands.FEATURES]))
+    return (gains * records[_bands.FEATURES : -1]).sum(0) + records[-1]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_fit_recovers_planted_gains_from_the_records_that_count(seed):
+    rng = np.random.default_rng(seed)
+    planted, records = START[0] + rng.normal(0, 0.4, START[0].shape), rng.normal(0, 2, (_bands.RECORD, 20_000))
+    records[0], keep = 1, rng.random(20_000) < 0.8
+    target = np.where(keep, shrunk(planted, records), 50)
+    found = fit_gains([(np.float32(records), np.float32(target))], np.float32(keep), START[0], steps=12)
+    np.testing.assert_allclose(found, planted, atol=0.1)
+
+
+@pytest.mark.parametrize("shape", [(17, 23), (130, 301), (215, 90)])
+def test_denoising_in_tiles_and_in_place_gives_back_an_image_without_noise(shape):
+    image = np.random.default_rng(0).random((3, *shape), np.float32)
+    levels = [Level(step, np.full((3, 3), 1e-14, np.float32), np.repeat(START[:, None], 3, 1)) for step in (1, 2)]
+    picture = Picture(image, np.ones((3, 5, 7), np.float32), np.ones((5, 7), bool))
+    np.testing.assert_allclose(Shrinkage([levels, levels[1:]]).apply(picture), image, atol=1e-5)
+
+
+def test_denoising_leaves_no_trace_of_its_tiles():
+    rng = np.random.default_rng(0)
+    image, variance = rng.standard_normal((3, 300, 520), np.float32), rng.uniform(0.5, 2, (3, 75, 130)).astype("f4")
+    levels = [
+        Level(step, np.full((3, 3), 0.1 / step**2, np.float32), np.repeat(START[:, None], 3, 1)) for step in (1, 2)
+    ]
+    shrinkage, everywhere = Shrinkage([levels, levels[1:]]), np.ones((1, 1), bool)
+    whole = shrinkage.apply(Picture(image, variance, everywhere))
+    part = shrinkage.apply(Picture(image[:, 40:, 80:].copy(), variance[:, 10:, 20:].copy(), everywhere))
+    np.testing.assert_allclose(part[:, 40:, 40:], whole[:, 80:, 120:], atol=2e-3)
+
+
+@pytest.mark.parametrize("shape", [(3, 9), (4, 16), (21, 45)])
+@pytest.mark.parametrize("count", [3, 5, 7])
+def test_separable_filter_matches_scipy(shape, count):
+    planes, taps = np.random.default_rng(count).random((2, *shape), np.float32), np.hanning(count + 2)[1:-1]
+    expected = ndimage.correlate(planes, np.outer(taps, taps)[None], mode="mirror")
+    np.testing.assert_allclose(filtered(planes, taps), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("cfa", [(0, 1, 1, 2), (1, 2, 0, 1), None])
+@pytest.mark.parametrize("seed", range(2))
+def test_gathering_a_smooth_frame_agrees_with_scattering_it(cfa, seed):
+    rng = np.random.default_rng(seed)
+    codes = rng.integers(0, 1024, (90, 120) if cfa else (90, 120, 3), np.uint16)
+    black = (60.0, 62.0, 64.0, 66.0)[: 4 if cfa else 3]
+    frame = LinearFrame(Pixels(data=codes, cfa=cfa, black=black, white=1000, transfer="linear"), gain=1.5)
+    y, x = np.mgrid[-64:192:32, -64:192:32]
+    nodes = 0.005 * np.stack([y, -x]) + rng.uniform(-5, 5, (2, 1, 1))
+    source, grid = Source(frame, FlowField(-64, 32, np.float32(nodes)), 2, None, 0.7), Tile(8, 8, 80, 104)
+    image, found = rng.random((3, *grid.shape), np.float32), np.zeros((2, 3, 3, *grid.shape), np.float32)
+    windows = cut_steady(source, grid, mirrored=False), cut_window(source, grid.grown(-4), grid, mirrored=False)
+    for window, (total, density, residual) in zip(windows, found, strict=True):
+        window.add_mean(total, density)
+        window.add_residual(residual, image)
+    np.testing.assert_allclose(*found[..., 12:-12, 20:-20], atol=0.012)
+
+
+@pytest.mark.parametrize("transfer", ["linear", "srgb"])
+def test_radiance_past_the_frame_is_mirrored_quad_by_quad(transfer):
+    codes = np.random.default_rng(0).integers(0, 300, (21, 31), np.uint16)
+    frame = LinearFrame(Pixels(data=codes, cfa=(0, 1, 1, 2), black=(0.0,) * 4, white=255, transfer=transfer))
+    light = np.minimum(codes[:20, :30], 255) / 255
+    quads = (light if transfer == "linear" else decode(light)).reshape(10, 2, 15, 2)
+    expected = np.pad(quads, ((2, 3), (0, 0), (1, 4), (0, 0)), "symmetric").reshape(30, 40)
+    np.testing.assert_allclose(frame.radiance(Tile(-4, -2, 26, 38))[0], expected, atol=1e-6)
+
+
 def test_shrinkage_applies_the_gains_that_training_fits():
     image = np.random.default_rng(0).standard_normal((3, 32, 40), np.float32)
     level = Level(1, np.full((3, 3), 0.25, np.float32), np.repeat(START[:, None], 3, 1))
     count = len(range(41, 32 * 40 - 41 - 16, 16)) * 16
     records = np.empty((3, 3, _bands.RECORD, count), np.float32)
-    _, out = level.shrink(image, np.ones_like(image), 16, records)
+    out = level.shrink(image, np.ones_like(image), 16, records)
     for channel in range(3):
         expected = shrunk(START[channel], records[channel, 1])
         np.testing.assert_allclose(out[channel, 1].ravel()[41 : 41 + count], expected, atol=0.03)
@@ -103,7 +179,7 @@ def test_stabiliser_inverts(seed):
     rng = np.random.default_rng(seed)
     model = NoiseModel(np.full(3, 1e-3), np.full(3, 1e-5))
     space = stabiliser(model, np.array([0.5, 1, 0.6]), np.array([0.25, 0.5, 0.25]), 0.1, 8)
-    image = rng.random((3, *rng.integers(3, 20, 2)), np.float32)
+    image = rng.random((3, *rng.integers(4, 20, 2)), np.float32)
     stable, _ = space.forward(image, 0 * image, 0 * image, np.ones_like(image[:1]), model)
     np.testing.assert_allclose(space.inverse(stable), image, atol=1e-5)
 

@@ -9,6 +9,7 @@ import pytest
 from burst.numerics._wavelet import analyse
 from burst.sensor import _faults
 from burst.sensor._srgb import encode
+from burst.simulate import simulate
 from capture_format import CaptureError
 
 
@@ -153,14 +154,29 @@ def test_hot_and_dead_pixels_are_removed(shoot, merge):
     assert np.quantile(errors[y, x], 0.8) < 0.05
 
 
+def test_defects_amid_texture_are_mended_and_stars_are_not(shoot, merge):
+    faulty = shoot("gravel", hot_pixels=1e-3, dead_pixels=1e-3, scene="day")
+    errors = abs(merge(faulty.capture, preset="fast").image - faulty.truth.image()).max(-1)
+    x, y = np.concatenate([faulty.truth.hot_pixels, faulty.truth.dead_pixels]).T
+    inner = (x > 8) & (x < 312) & (y > 8) & (y < 232)
+    assert errors[y[inner], x[inner]].max() < 0.06
+
+    sky = np.full((480, 640, 3), 30, np.uint8)
+    sky[10::23, 10::29] = 255
+    stars = simulate(sky, size=(320, 240), exposure_ms=2.0, noise=0.005, lens_blur_px=0.0)
+    truth, image = stars.truth.image()[16:-16, 16:-16], merge(stars.capture, denoise="none").image[16:-16, 16:-16]
+    near = cv2.dilate(np.uint8(truth[..., 1] > 3 * np.median(truth)), np.ones((3, 3), np.uint8)) > 0
+    assert (image[near] - np.median(truth)).sum() == pytest.approx((truth[near] - np.median(truth)).sum(), rel=0.1)
+
+
 def test_row_noise_is_found_and_none_is_invented(shoot):
     pixels = shoot("rocket", size=(640, 420), brightness=0.1, noise=0.03).capture.frames[0].read()
     planted = np.random.default_rng(0).normal(0, 0.002, 420)
     banded = replace(
         pixels, data=np.rint(pixels.data + planted[:, None] * (pixels.white - pixels.black[0])).astype(np.uint16)
     )
-    assert _faults.find_faults([pixels], 0.01)[0].row_errors is None
-    assert np.std(planted - _faults.find_faults([banded], 0.01)[0].row_errors) < 0.7 * planted.std()
+    assert _faults.row_errors(pixels, 0.01) is None
+    assert np.std(planted - _faults.row_errors(banded, 0.01)) < 0.7 * planted.std()
 
 
 def test_scale_two_holds_detail_that_enlarging_cannot(shoot, merge, psnr):

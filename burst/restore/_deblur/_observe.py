@@ -11,7 +11,6 @@ from burst.merge._agreement import Source
 from burst.numerics._parallel import Tile
 from burst.restore._deblur._smear import CELL, Smear, as_cells, cell_corners, smear
 from burst.restore._deblur._trails import Trails
-from burst.sensor._linear import LinearFrame
 from burst.sensor._noise import NoiseModel
 
 _CLIPPED = 0.98
