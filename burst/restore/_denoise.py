@@ -20,7 +20,8 @@ from burst.sensor._noise import NoiseModel
 from capture_format import Pixels
 
 Estimator = Callable[[Picture], np.ndarray]
-_LOST_LUMA, _ALIASED = 1.0, 0.5  # from simulated bursts of eleven photos at three noise levels
+_JUDGED_SQUARES = 96  # a third as many leave the estimate 0.3 dB uncertain
+_LOST_LUMA, _ALIASED = 1.0, 0.25  # from simulated bursts of eleven photos at three noise levels
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,12 @@ def denoise(
     """`source` and `noise` are the reference frame's. `merged` is used up."""
     srgb_from_camera, lifts = source.srgb_from_balanced / np.array(source.neutral), shadow_lifts(source, noise)
     noisy = Picture(merged.image, merged.variance, merged.balanced)
-    sample = noisy.sample(merged.noise, effort.squares)
+    sample, wider = (noisy.sample(merged.noise, count) for count in (effort.squares, _JUDGED_SQUARES))
     least_error, pyramid = fit_shrinkage(noisy, sample, merged.half_noise, effort.fine_levels, effort.squares)
     shrinkage = (textured(least_error, sample) if method == "wssim" else least_error).adjusted(strength)
 
     def shown(stable: np.ndarray) -> np.ndarray:
-        radiance = merged.stabiliser.inverse(stable)[:, sample.balanced]
+        radiance = merged.stabiliser.inverse(stable)[:, wider.balanced]
         return _srgb.encode(np.clip(srgb_from_camera.astype(np.float32) @ radiance, 0, 1))
 
     best: Estimator = least_error.apply
@@ -65,7 +66,7 @@ def denoise(
             least_error, noisy.sample(merged.noise, effort.squares // 3), effort.non_local, strength
         )
     is_best = method in ("auto", "mmse") and strength == 1
-    error = _estimated_error(sample, best, None if is_best else chosen, shown)
+    error = _estimated_error(wider, best, None if is_best else chosen, shown)
 
     def light(stable: np.ndarray) -> np.ndarray:
         return lowered(merged.stabiliser.inverse(stable), lifts)
