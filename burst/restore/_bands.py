@@ -15,6 +15,7 @@ from burst.numerics._jit import bare_kernel, inline
 FEATURES = 7
 """A constant; then the log energy, over the noise's, of: the coefficient, its 3×3 neighbours, their mean, a wide
 neighbourhood in all orientations, its parent, and the other channels."""
+WIDE_FEATURE = 4
 RECORD = FEATURES + 3
 """What training needs of a coefficient: its features, its two parts, and what was predicted from luma."""
 REACH = 5
