@@ -9,10 +9,12 @@ import cv2
 import numpy as np
 
 from burst.merge._agreement import Source
+from burst.merge._solve import Cut
 from burst.merge._window import Window
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel
 from burst.numerics._separable import filtered
+from burst.sensor._linear import from_sites, to_sites
 from burst.sensor._noise import NoiseModel
 
 _TOO_SAME = 0.24
@@ -53,15 +55,21 @@ def combine(
             simd.store(second, place, one - other)
 
 
-def with_more_noise(window: Window, noise: NoiseModel, zoom: int, rng: np.random.Generator) -> Window:
+def with_more_noise(window: Cut, noise: NoiseModel, rng: np.random.Generator) -> Cut:
     """The samples with the model's noise added once more."""
-    (rows, columns), sites = window.weight.shape, window.sites // [zoom, zoom, 1]
-    white = rng.standard_normal((1 if len(sites) == 4 else 3, 2 * rows, 2 * columns), np.float32)
-    planes = filtered(white, np.array([noise.grain, 1 - 2 * noise.grain, noise.grain], np.float32))
-    drawn = np.stack([planes[colour % len(planes), y::2, x::2] for y, x, colour in sites])
-    levels = filtered(window.samples, cv2.getGaussianKernel(5, 1.2))
-    variance = np.stack([noise.variance(level, colour) for level, colour in zip(levels, sites[:, 2], strict=True)])
-    return replace(window, samples=window.samples + drawn * np.sqrt(variance / np.maximum(window.weight, 0.05)))
+    if isinstance(window, Window):
+        mosaic = from_sites(window.samples)
+        return replace(window, samples=to_sites(mosaic + _drawn(mosaic, window.weight, noise, rng)))
+    return replace(window, samples=window.samples + _drawn(window.samples, window.weight, noise, rng))
+
+
+def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.random.Generator) -> np.ndarray:
+    """Noise for a mosaic or three colours. `weight` spans them at any resolution."""
+    white = rng.standard_normal(planes.shape, np.float32)
+    levels = filtered(planes, np.array([0.3, 0, 0.4, 0, 0.3]))  # each colour of a mosaic by itself
+    variance = np.stack([noise.variance(level, 1 if len(planes) == 1 else c) for c, level in enumerate(levels)])
+    variance /= cv2.resize(np.maximum(weight, 0.05), planes.shape[:0:-1], interpolation=cv2.INTER_NEAREST)
+    return filtered(white, np.array([noise.grain, 1 - 2 * noise.grain, noise.grain])) * np.sqrt(variance)
 
 
 def trust_in_others(own: np.ndarray, others: np.ndarray, count: np.ndarray, variance: np.ndarray) -> np.ndarray:

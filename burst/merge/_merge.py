@@ -10,11 +10,12 @@ import cv2
 import numpy as np
 
 from burst.merge._agreement import Source
-from burst.merge._groups import are_even, combine, split, trust_in_others, with_more_noise
+from burst.merge._demosaic import demosaiced
+from burst.merge._groups import combine, split, trust_in_others, with_more_noise
 from burst.merge._solve import Cut, Problem, count_frames, kernel_mean, refine, residual_of
 from burst.merge._squares import squares_of
 from burst.merge._steady import MOST_SHEAR, cut_steady
-from burst.merge._window import Window, cut_window
+from burst.merge._window import cut_window
 from burst.numerics._parallel import Tile, parallel_map, tiles
 from burst.numerics._separable import aligned, filtered, halved, zeros
 from burst.sensor._noise import NoiseModel
@@ -56,6 +57,10 @@ class Merger:
     """The grid that is solved on. At 2 with a scale of 1, aliased detail is resolved and then averaged down."""
     rounds: tuple[int, ...]
     """Conjugate-gradient steps after each steering of the prior."""
+    demosaics: bool = False
+    """Whether a mosaic's first estimate is sharp and directional, rather than a kernel mean. Only at a zoom of 1."""
+    draws_noise: bool = False
+    """Whether the noise sample is drawn from the model, since the groups' difference would not mirror it."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -89,7 +94,7 @@ class Merger:
     def radiance(self) -> np.ndarray:
         """(3, H, W): the regression's own estimate."""
         out = np.empty((3, self.shape[0] * self.scale, self.shape[1] * self.scale), np.float32)
-        thorough = replace(self, rounds=max(self.rounds, (4,), key=sum))
+        thorough = self if self.demosaics else replace(self, rounds=max(self.rounds, (4,), key=sum))
 
         def fill(tile: Tile) -> None:
             if self.zoom == 1 and not self.sources[0].frame.is_mosaic:  # every colour is sampled everywhere
@@ -123,10 +128,6 @@ class Merger:
         return split(self.sources, self.reference)
 
     @cached_property
-    def _groups_are_even(self) -> bool:
-        return are_even(self.sources, self._groups)
-
-    @cached_property
     def _heaviest(self) -> float:
         return max(source.precision for source in self.sources)
 
@@ -143,7 +144,7 @@ class Merger:
         area, grid = tile.grown(_HALO + 2), self._grid(tile)
 
         def cut(source: Source, mirrored: bool) -> Cut | None:
-            if self.zoom == 1 and self._groups_are_even and source.to_reference.is_smooth(grid, MOST_SHEAR):
+            if self.zoom == 1 and source.to_reference.is_smooth(grid, MOST_SHEAR):
                 return cut_steady(source, grid, mirrored=mirrored)
             window = cut_window(source, area, grid, mirrored=mirrored)
             return window.doubled() if window and self.zoom > 1 else window
@@ -159,7 +160,12 @@ class Merger:
         count_frames(density, np.float32(len(frame.sites) / 4 / self.zoom**2), frames)
         if self.zoom > 1:
             frames = cv2.blur(frames, (4, 4))
-        image = kernel_mean(total, density, self.stabiliser.neutral, self.zoom, frame.is_mosaic)
+        if self.demosaics and (cfa := frame.pixels.cfa):
+            noise_in_root = float(self.noise.shot[1]) / 4 / sum(source.precision for source in self.sources)
+            means, space = total / (density + np.float32(1e-7)), self.stabiliser
+            image = filtered(demosaiced(means, cfa, space.neutral, 2 * space.toe, noise_in_root), _SPLINE_FROM_VALUES)
+        else:
+            image = kernel_mean(total, density, self.stabiliser.neutral, self.zoom, frame.is_mosaic)
         if self.rounds:
             solved, area = np.zeros_like(frames), tile.grown(_HALO).scaled(self.zoom).within(grid)
             solved[area] = frames[area]
@@ -188,15 +194,18 @@ class Merger:
         combine(first, second, frames, density, np.float32(self._heaviest), np.float32(self.sameness))
         if self.zoom == 1:
             first, second = filtered(first, _SPLINE_FROM_VALUES), filtered(second, _SPLINE_FROM_VALUES)
-        return tuple(map(self._at_scale, (self._values(image), first, second, frames[None])))
+        image = self._values(image)
+        if self.demosaics:  # that estimate is too noisy for the stabiliser to take its tangent at
+            smooth = filtered(image, cv2.getGaussianKernel(5, 1.0))
+            image, first = smooth, first + image - smooth
+        return tuple(map(self._at_scale, (image, first, second, frames[None])))
 
     def _fill(self, out: Merged, tile: Tile) -> None:
         cut = self._windows(tile)
         estimate, together, opposed, frames = self._estimate(tile, cut)
-        if synthetic := not self._groups_are_even:
+        if self.draws_noise:
             rng = np.random.default_rng([tile.top, tile.left])
-            noisier = [with_more_noise(w, self.noise, self.zoom, rng) if isinstance(w, Window) else w for w in cut]
-            again = self._estimate(tile, noisier)
+            again = self._estimate(tile, [window and with_more_noise(window, self.noise, rng) for window in cut])
             opposed = again[0] + again[1] - estimate - together
         place, grid = tile.scaled(self.scale), self._grid(tile).scaled(self.scale)
         density = self.sources[0].frame.density
@@ -217,7 +226,7 @@ class Merger:
         variance = np.stack([spread.variance(small[colour], colour) for colour in range(3)]) / small[3]
         out.variance[:, *cells.slices] = self.stabiliser.variance(small[:3], variance)
         out.frames[cells.slices] = count = small[3] / self._heaviest
-        out.balanced[cells.slices] = (small[:3].max(0) < 0.95 * self.clip_level) & (synthetic | (count > 3.2))
+        out.balanced[cells.slices] = (small[:3].max(0) < 0.95 * self.clip_level) & (self.draws_noise | (count > 3.2))
 
     def _values(self, image: np.ndarray) -> np.ndarray:
         # On the finer grid the spline's own blur stands for the pixel's aperture, so coefficients are the image.

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from burst.merge._agreement import weigh_frames
+from burst.merge._groups import are_even, split
 from burst.merge._merge import Merger
 from burst.motion._align import Alignment
 from burst.numerics._parallel import Tile, parallel_map
@@ -17,6 +18,7 @@ from burst.sensor._noise import NoiseModel
 from burst.sensor._read import Shot
 from burst.sensor._stabilise import stabiliser
 
+_DIM_SNR = 3.0
 _CLEAN_SNR = 25.0  # of the merge at the mean level; above it, resolution limits the result more than noise does
 
 
@@ -29,16 +31,28 @@ def plan_merge(
     density = reference.frame.density
     space = stabiliser(noise, np.array(reference.frame.pixels.neutral), density, level, len(sources))
     snr = level / np.sqrt(noise.variance(level) / sum(source.precision for source in sources))
-    coarse = Merger(sources, alignment.reference, noise, space, scale, 1, ())
-    if reference.frame.is_mosaic:
-        # The cleaner the merge and the sparser its samples, the more a sharp regression is worth.
-        few = coarse.clip_level > 1.2  # in a bracket's highlights
-        steps = 4 if few or snr > _CLEAN_SNR else 2 if snr > 0.6 * _CLEAN_SNR or coarse.sameness > 0.2 else 0
-        wanted = (4, 4) if coarse.sameness > 0.4 else (steps,) * (steps > 0)
-        coarse = replace(coarse, rounds=max(rounds, wanted if thorough else (2,) * len(wanted), key=sum))
+    uneven = not are_even(sources, split(sources, alignment.reference))
+    coarse = Merger(sources, alignment.reference, noise, space, scale, 1, (), draws_noise=uneven)
     fine = replace(coarse, zoom=2, rounds=(10 + sum(rounds) // 2,))
-    resolvable = thorough and coarse.rounds and snr > _CLEAN_SNR and coarse.sameness < 0.3
-    return fine if scale == 2 or (resolvable and _predicts_better(fine, coarse)) else coarse
+    if scale == 2:
+        return fine
+    if not reference.frame.is_mosaic:
+        return coarse
+    coarse = _for_mosaic(coarse, float(snr), rounds, thorough)
+    resolvable = thorough and snr > _CLEAN_SNR and coarse.sameness < 0.3
+    return fine if resolvable and _predicts_better(fine, coarse) else coarse
+
+
+def _for_mosaic(merger: Merger, snr: float, least: tuple[int, ...], thorough: bool) -> Merger:
+    """The cleaner the merge and the sparser its samples, the more a sharp regression is worth."""
+    few = merger.clip_level > 1.2  # in a bracket's highlights
+    steps = 4 if few or snr > _CLEAN_SNR else 2 if snr > 0.6 * _CLEAN_SNR or merger.sameness > 0.2 else 0
+    rounds = max(least, (steps if thorough else 2,) * (steps > 0), key=sum)
+    if merger.sameness > 0.45:  # fitting the samples again would only trade the missing colours for smoothness
+        rounds = () if snr > _DIM_SNR else (4,)
+    # Where frames sample alike, much of the noise is in the estimate that both groups share.
+    shared = merger.sameness > (0.3 if snr < _CLEAN_SNR else 0.45)
+    return replace(merger, rounds=rounds, demosaics=steps > 0, draws_noise=merger.draws_noise or shared)
 
 
 def _mended(alignment: Alignment, noise: NoiseModel) -> Alignment:

@@ -9,7 +9,7 @@ import numpy as np
 from burst.merge._agreement import Source
 from burst.merge._splat import NO_IMAGE, STRIP, splat
 from burst.numerics._parallel import Tile
-from burst.sensor._linear import reflected
+from burst.sensor._linear import reflected, to_sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,5 +58,5 @@ def cut_window(source: Source, area: Tile, grid: Tile, *, mirrored: bool) -> Win
 
     # A quad takes the flow at its centre, and is placed by its first sample.
     where = flow.targets(2 * quads.left + 0.5, 2 * quads.top + 0.5, 2, weight.shape, (grid.left + 0.5, grid.top + 0.5))
-    samples = frame.by_site(Tile(quads.top, quads.left, quads.bottom, quads.left + len(x)))
+    samples = to_sites(frame.radiance(Tile(quads.top, quads.left, quads.bottom, quads.left + len(x)).scaled(2)))
     return Window(samples, frame.sites, where, weight)

@@ -91,12 +91,6 @@ class LinearFrame:
             self.faults.mend(out[0], box, self.gain)
         return out
 
-    def by_site(self, quads: Tile) -> np.ndarray:
-        """(sites, rows, columns): the radiance in these 2×2 quads."""
-        rows, columns = quads.shape
-        planes = self.radiance(quads.scaled(2)).reshape(-1, rows, 2, columns, 2)
-        return np.ascontiguousarray(planes.transpose(2, 4, 0, 1, 3)).reshape(-1, rows, columns)
-
     @cached_property
     def _levels(self) -> np.ndarray:
         """(row's parity, black and gain, 16 columns)."""
@@ -134,6 +128,18 @@ def _srgb_table(white: float, size: int) -> np.ndarray:
 
 def grey(colour: np.ndarray) -> np.ndarray:
     return cv2.transform(colour, _GREY[None])
+
+
+def to_sites(planes: np.ndarray) -> np.ndarray:
+    """(1 or 3, h, w) as (sites, h / 2, w / 2), in the order of `LinearFrame.sites`."""
+    rows, columns = planes.shape[1] // 2, planes.shape[2] // 2
+    by_quad = planes.reshape(-1, rows, 2, columns, 2).transpose(2, 4, 0, 1, 3)
+    return np.ascontiguousarray(by_quad).reshape(-1, rows, columns)
+
+
+def from_sites(samples: np.ndarray) -> np.ndarray:
+    _, rows, columns = samples.shape
+    return samples.reshape(2, 2, -1, rows, columns).transpose(2, 3, 0, 4, 1).reshape(-1, 2 * rows, 2 * columns)
 
 
 def reflected(index: np.ndarray, length: int) -> np.ndarray:

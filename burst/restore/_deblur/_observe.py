@@ -11,6 +11,7 @@ from burst.merge._agreement import Source
 from burst.numerics._parallel import Tile
 from burst.restore._deblur._smear import CELL, Smear, as_cells, cell_corners, smear
 from burst.restore._deblur._trails import Trails
+from burst.sensor._linear import to_sites
 from burst.sensor._noise import NoiseModel
 
 _CLIPPED = 0.98
@@ -48,7 +49,7 @@ def observe(
     quads = quads.clipped((frame.shape[0] // 2, frame.shape[1] // 2))
     if min(quads.shape) <= 0:
         return None
-    samples = frame.by_site(quads)
+    samples = to_sites(frame.radiance(quads.scaled(2)))
     rendered = frame.pixels.transfer == "srgb"
     precision = np.stack(
         [_precision(noise, *pair, slip_px, rendered) for pair in zip(samples, frame.sites[:, 2], strict=True)]
