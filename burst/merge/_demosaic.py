@@ -28,7 +28,7 @@ def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe
     """
     height, width = means.shape[1:]
     colours = np.tile(np.array(cfa, np.uint8).reshape(2, 2), (height // 2, width // 2))
-    mosaic = cv2.filter2D(means[1], -1, _GREEN_SHARPENING)
+    mosaic: np.ndarray = cv2.filter2D(means[1], -1, _GREEN_SHARPENING)
     for site, colour in enumerate(cfa):
         if colour != 1:
             at = np.s_[site // 2 :: 2, site % 2 :: 2]

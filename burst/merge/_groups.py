@@ -14,6 +14,7 @@ from burst.merge._window import Window
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel
 from burst.numerics._separable import filtered
+from burst.sensor._grain import grainy
 from burst.sensor._linear import from_sites, to_sites
 from burst.sensor._noise import NoiseModel
 
@@ -69,6 +70,8 @@ def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.ra
     levels = filtered(planes, np.array([0.3, 0, 0.4, 0, 0.3]))  # each colour of a mosaic by itself
     variance = np.stack([noise.variance(level, 1 if len(planes) == 1 else c) for c, level in enumerate(levels)])
     variance /= cv2.resize(np.maximum(weight, 0.05), planes.shape[:0:-1], interpolation=cv2.INTER_NEAREST)
+    if noise.spectrum is not None:
+        return grainy(white, noise.spectrum) * np.sqrt(variance)
     return filtered(white, np.array([noise.grain, 1 - 2 * noise.grain, noise.grain])) * np.sqrt(variance)
 
 

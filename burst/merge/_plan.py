@@ -14,6 +14,7 @@ from burst.motion._align import Alignment
 from burst.numerics._parallel import Tile, parallel_map
 from burst.sensor._defects import find_defects, stand_ins_for
 from burst.sensor._faults import Faults, row_errors
+from burst.sensor._grain import measure_spectrum
 from burst.sensor._noise import NoiseModel
 from burst.sensor._read import Shot
 from burst.sensor._stabilise import stabiliser
@@ -32,6 +33,9 @@ def plan_merge(
     space = stabiliser(noise, np.array(reference.frame.pixels.neutral), density, level, len(sources))
     snr = level / np.sqrt(noise.variance(level) / sum(source.precision for source in sources))
     uneven = not are_even(sources, split(sources, alignment.reference))
+    if uneven and not reference.frame.is_mosaic:
+        # Frames measure their noise well between them; one alone can miss most of it.
+        noise = replace(noise, spectrum=measure_spectrum(reference.frame, noise, 1.3 if len(sources) > 1 else 3))
     coarse = Merger(sources, alignment.reference, noise, space, scale, 1, (), draws_noise=uneven)
     fine = replace(coarse, zoom=2, rounds=(10 + sum(rounds) // 2,))
     if scale == 2:

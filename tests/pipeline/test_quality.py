@@ -6,6 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
+from burst.merge._demosaic import demosaiced
+from burst.numerics._separable import filtered
 from burst.numerics._wavelet import analyse
 from burst.sensor import _faults
 from burst.sensor._srgb import encode
@@ -39,6 +41,28 @@ def test_each_step_up_is_cleaner(shoot, merge, psnr, kind):
     scores = [psnr(merge(each, **options).image, truth) for each, options in runs]
     assert scores == sorted(scores) and scores[3] > scores[0] + 5
     assert scores[3] > psnr(merge(capture, denoise="none").image, truth) + 1
+
+
+def test_one_jpeg_loses_its_coarse_colour_noise_and_a_clean_one_keeps_its_texture(shoot, merge, psnr):
+    def gain_db(photo, noise):
+        simulation = shoot(photo, noise=noise, format="jpeg", frames=1)
+        cleaned, bare = (merge(simulation.capture, denoise=name).image for name in ("auto", "none"))
+        return psnr(cleaned, simulation.truth.image()) - psnr(bare, simulation.truth.image())
+
+    assert gain_db("rocket", 0.04) > 7
+    assert gain_db("gravel", 0.003) > -0.3
+
+
+@pytest.mark.parametrize("cfa", [(0, 1, 1, 2), (1, 0, 2, 1), (1, 2, 0, 1), (2, 1, 1, 0)])
+@pytest.mark.parametrize("axis", range(2))
+def test_demosaicing_gives_back_grey_lines_a_pixel_wide(cfa, axis):
+    lines = np.random.default_rng(axis).uniform(0.05, 0.8, (48, 1)) * np.ones((1, 48))
+    neutral = np.array([0.5, 1, 0.6])
+    truth = np.float32((lines.T if axis else lines) * neutral[:, None, None])
+    sampled = np.float32(np.tile(np.reshape(cfa, (2, 2)), (24, 24)) == np.arange(3)[:, None, None])
+    total, density = (filtered(each, np.array([1, 4, 1]) / 6) for each in (truth * sampled, sampled))
+    errors = demosaiced(total / (density + 1e-7), cfa, neutral, 0.02, 0.0) - truth
+    assert abs(errors[:, 12:-12, 12:-12]).mean() < 0.01
 
 
 def test_noise_is_measured_and_not_read_from_the_file(shoot, merge):
@@ -193,7 +217,7 @@ def test_a_tripod_is_demosaiced_better_than_by_opencv(shoot, merge, psnr):
     light = (cv2.cvtColor(mean, cv2.COLOR_BayerRGGB2RGB_EA) - first.black[0]) / (first.white - first.black[0])
     assert (
         psnr(merge(simulation.capture).image, truth)
-        > psnr(light / first.neutral @ first.srgb_from_balanced.T, truth) + 2
+        > psnr(light / first.neutral @ first.srgb_from_balanced.T, truth) + 5
     )
 
 
