@@ -30,7 +30,9 @@ START = np.array(
 DECISIVENESS = 1.7
 """Multiplies the fitted logits. Each band is fitted alone, but the synthesis averages four overlapping coefficients,
 which removes much of the noise that a harder decision lets through (Raphan and Simoncelli 2008)."""
-_PULL = 2.0
+_PULL = 8.0
+# A calmer context must never raise a gain, or noise would come back wherever it is weaker than the map says.
+_LEAST = np.array([[-30, -0.5, 0, 0, 0, -0.2, 0], [-30, -2, 0, 0, 0, -0.2, 0]])
 _TERMS = 2 * FEATURES + 1
 _LN_2 = math.log(2)
 
@@ -57,13 +59,23 @@ def fit_gains(
     cost, normal, pull = state(weights)
     for _ in range(steps):
         for _ in range(3):
-            change = np.linalg.solve(normal + damping * np.diag(np.diag(normal)), pull)
+            change = _step(normal + damping * np.diag(np.diag(normal)), pull, (_LEAST - weights).ravel())
             trial = (weights + change.reshape(2, FEATURES)).astype(np.float32)
             if (tried := state(trial))[0] < cost:
                 weights, (cost, normal, pull), damping = trial, tried, damping / 4
                 break
             damping *= 10
     return weights
+
+
+def _step(normal: np.ndarray, pull: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """Solve the normal equations, pinning whatever would fall below `least`."""
+    change, free = np.linalg.solve(normal, pull), np.ones(len(pull), bool)
+    while (change < least).any():
+        free &= change >= least
+        change = np.where(free, 0, least)
+        change[free] = np.linalg.solve(normal[np.ix_(free, free)], (pull - normal @ change)[free])
+    return change
 
 
 @bare_kernel

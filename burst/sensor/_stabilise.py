@@ -12,6 +12,10 @@ from burst.numerics._opponent import mixed
 from burst.numerics._separable import aligned
 from burst.sensor._noise import NoiseModel
 
+_SAG = 0.05
+"""The curve bends, so noise in the estimate lowers its mean, and tints the shadows: by this share of the merge's
+variance in the root, as measured on simulated skies."""
+
 
 @dataclass(frozen=True, eq=False)
 class Stabiliser:
@@ -69,19 +73,21 @@ def _curve(
     change: np.ndarray,
     noise: np.ndarray,
     at: int,
-    reach: np.ndarray,
+    per_frame: np.ndarray,
     numbers: np.ndarray,
     colour: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     balance, toe = 1 / numbers[9 + colour], numbers[12]
     start, step = simd.load16(estimate, at), simd.load16(change, at)
-    limit = simd.sqrt((simd.maximum(start, 0) * numbers[13 + colour] + numbers[16 + colour]) * reach)
+    variance = (simd.maximum(start, 0) * numbers[13 + colour] + numbers[16 + colour]) * per_frame
+    limit = simd.sqrt(variance) * 2.5
     straight = simd.minimum(simd.maximum(step, 0 - limit), limit)
     value = (start + step - straight) * balance + toe
     held = simd.maximum(value, 0.5 * toe)
     root = simd.sqrt(held)
     slope = 0.5 / root
-    return root + slope * (value - held + straight * balance), simd.load16(noise, at) * slope * balance
+    sag = variance * (balance * balance * _SAG) * slope * slope
+    return root + slope * (value - held + straight * balance + sag), simd.load16(noise, at) * slope * balance
 
 
 @bare_kernel
@@ -97,10 +103,10 @@ def _forward(
     plane = estimate.size // 3
     for start in range(0, plane, 16):
         at = min(start, plane - 16)
-        reach = 2.5**2 / simd.load16(frames, at)  # in variances
-        red, red_noise = _curve(estimate, change, noise, at, reach, numbers, 0)
-        green, green_noise = _curve(estimate, change, noise, plane + at, reach, numbers, 1)
-        blue, blue_noise = _curve(estimate, change, noise, 2 * plane + at, reach, numbers, 2)
+        per_frame = 1 / simd.load16(frames, at)
+        red, red_noise = _curve(estimate, change, noise, at, per_frame, numbers, 0)
+        green, green_noise = _curve(estimate, change, noise, plane + at, per_frame, numbers, 1)
+        blue, blue_noise = _curve(estimate, change, noise, 2 * plane + at, per_frame, numbers, 2)
         for row in range(3):
             simd.store(stable, row * plane + at, _mix(numbers, row, red, green, blue))
             simd.store(stable_noise, row * plane + at, _mix(numbers, row, red_noise, green_noise, blue_noise))

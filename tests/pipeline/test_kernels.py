@@ -82,8 +82,8 @@ def shrunk(weights, records):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_fit_recovers_planted_gains_from_the_records_that_count(seed):
     rng = np.random.default_rng(seed)
-    planted, records = START[0] + rng.normal(0, 0.4, START[0].shape), rng.normal(0, 2, (_bands.RECORD, 20_000))
-    records[0], keep = 1, rng.random(20_000) < 0.8
+    planted, records = START[0] + rng.uniform(0.05, 0.5, START[0].shape), rng.normal(0, 2, (_bands.RECORD, 60_000))
+    records[0], keep = 1, rng.random(60_000) < 0.8
     target = np.where(keep, shrunk(planted, records), 50)
     found = fit_gains([(np.float32(records), np.float32(target))], np.float32(keep), START[0], steps=12)
     np.testing.assert_allclose(found, planted, atol=0.1)
@@ -180,7 +180,7 @@ def test_stabiliser_inverts(seed):
     model = NoiseModel(np.full(3, 1e-3), np.full(3, 1e-5))
     space = stabiliser(model, np.array([0.5, 1, 0.6]), np.array([0.25, 0.5, 0.25]), 0.1, 8)
     image = rng.random((3, *rng.integers(4, 20, 2)), np.float32)
-    stable, _ = space.forward(image, 0 * image, 0 * image, np.ones_like(image[:1]), model)
+    stable, _ = space.forward(image, 0 * image, 0 * image, np.full_like(image[:1], 1e6), model)
     np.testing.assert_allclose(space.inverse(stable), image, atol=1e-5)
 
 

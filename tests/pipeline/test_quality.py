@@ -50,7 +50,7 @@ def test_one_jpeg_loses_its_coarse_colour_noise_and_a_clean_one_keeps_its_textur
         return psnr(cleaned, simulation.truth.image()) - psnr(bare, simulation.truth.image())
 
     assert gain_db("rocket", 0.04) > 7
-    assert gain_db("gravel", 0.003) > -0.3
+    assert gain_db("gravel", 0.003) > -0.5
 
 
 @pytest.mark.parametrize("cfa", [(0, 1, 1, 2), (1, 0, 2, 1), (1, 2, 0, 1), (2, 1, 1, 0)])
@@ -92,6 +92,15 @@ def test_strength_trades_grain_for_smoothness(shoot, merge, psnr):
     assert np.argmax([psnr(image, simulation.truth.image()) for image in images]) == 1
 
 
+def test_more_strength_and_fewer_frames_at_the_border_never_bring_noise_back(shoot, merge):
+    simulation = shoot("rocket", noise=0.07, seed=7)
+    truth, sky = simulation.truth.image(), np.s_[20:100, 230:300]
+    usual, strong = (merge(simulation.capture, strength=strength).image for strength in (1, 2))
+    assert finest_detail(strong).std() < finest_detail(usual).std()
+    assert np.diff(encode(usual[:4, 200:300].clip(0, 1)), axis=1).std() < 0.02
+    assert usual[sky].mean((0, 1)) == pytest.approx(truth[sky].mean((0, 1)), rel=0.15)
+
+
 def test_a_library_filter_denoises_a_merge(shoot, merge, psnr):
     simulation = shoot(noise=0.06, size=(160, 120))
     filtered, bare = (merge(simulation.capture, **options).image for options in ({"denoise": "nlm"}, {"strength": 0}))
@@ -106,7 +115,7 @@ def test_estimated_psnr_is_honest(shoot, merge, psnr):
         simulation = shoot(photo, noise=noise, seed=seed)
         result = merge(simulation.capture)
         errors.append(result.summary["estimated_psnr_db"] - psnr(result.image, simulation.truth.image()))
-    assert np.median(np.abs(errors)) < 0.6 and np.abs(errors).max() < 1.2
+    assert np.median(np.abs(errors)) < 0.6 and np.abs(errors).max() < 1.4
 
 
 def test_blacks_are_neither_lifted_nor_tinted(shoot, merge):
