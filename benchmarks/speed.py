@@ -6,6 +6,7 @@ python benchmarks/speed.py [presets] [rivals] [growth] [start] [--work FOLDER]
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import os
 import shutil
@@ -20,6 +21,12 @@ from _cost import DEVELOP, cost
 HERE = Path(__file__).resolve().parent
 BURST = (sys.executable, "-m", "burst")
 SIZES = {3: (2000, 1500), 12: (4000, 3000), 50: (8160, 6120)}
+KINDS = {
+    "daylight": {"noise": 0.005},
+    "tripod": {"scene": "tripod", "shake_rad_s": 0.0},
+    "moving subject": {"scene": "moving"},
+    "JPEG": {"format": "jpeg", "noise": 0.02},
+}
 FLOOR = """
 import sys, cv2, capture_format
 frames = [frame.read().data for frame in capture_format.load(sys.argv[1]).frames]
@@ -33,23 +40,22 @@ for name in sys.argv[2:]:
 """
 
 
-def _render(folder: Path, size: tuple[int, int]) -> None:
+def _render(folder: Path, size: tuple[int, int], kind: str) -> None:
     from skimage import data
 
     from burst.simulate import simulate
 
     photo = np.tile(data.coffee(), (size[1] // 700, size[0] // 1050, 1))
-    simulate(photo, size=size, noise=0.04, brightness=0.5, exposure_ms=2.0, shake_rad_s=0.025).save(
-        folder, arrays=False
-    )
+    options = {"noise": 0.04, "brightness": 0.5, "exposure_ms": 2.0, "shake_rad_s": 0.025} | KINDS.get(kind, {})
+    simulate(photo, size=size, **options).save(folder, arrays=False)
 
 
-def capture(work: Path, megapixels: int, frames: int = 8) -> Path:
+def capture(work: Path, megapixels: int, frames: int = 8, kind: str = "") -> Path:
     """More than eight frames are those eight again, without logs."""
-    folder = work / f"{megapixels}mp-{frames}"
+    folder = work / f"{megapixels}mp-{frames}{kind}"
     if not folder.exists() and frames == 8:
         with ProcessPoolExecutor(1) as pool:
-            pool.submit(_render, folder, SIZES[megapixels]).result()
+            pool.submit(_render, folder, SIZES[megapixels], kind).result()
     elif not folder.exists():
         sources = sorted(capture(work, megapixels).glob("*.dng"))
         folder.mkdir()
@@ -91,9 +97,13 @@ class Bench:
             self.row("then Hugin's align_image_stack", "align_image_stack", "-a", f"{tiffs}/aligned", *frames)
 
     def growth(self) -> None:
-        self.process("8 × 12 MP, one thread", self.usual, "--threads", 1)
+        self.process("8 × 12 MP, one thread", self.usual, "--threads", 1, repeats=self.repeats)
         for megapixels, frames in ((3, 8), (50, 8), (12, 24), (12, 80)):
             self.process(f"{frames} × {megapixels} MP", capture(self.work, megapixels, frames))
+
+    def kinds(self) -> None:
+        for kind, preset in itertools.product(KINDS, ("fast", "balanced")):
+            self.process(f"{kind}, {preset}", capture(self.work, 12, kind=kind), "--preset", preset)
 
     def start(self) -> None:
         sample = HERE.parent / "sample_bursts/coffee"
@@ -107,7 +117,7 @@ class Bench:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=["presets", "rivals", "growth", "start"])
+    parser.add_argument("parts", nargs="*", default=["presets", "rivals", "growth", "kinds", "start"])
     parser.add_argument("--work", type=Path, help="a folder that keeps the bursts between runs")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()

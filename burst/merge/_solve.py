@@ -18,6 +18,7 @@ from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
 from burst.numerics._opponent import OPPONENT, mixed
 from burst.numerics._separable import aligned, filtered, zeros
+from burst.regression._tensor import structure_tensor
 from burst.sensor._noise import NoiseModel
 
 # By zoom: the prior's weights on luma and chroma, and how much a change of colour loosens chroma's.
@@ -151,8 +152,8 @@ def _ties(problem: Problem, opponent: np.ndarray) -> np.ndarray:
     gx, gy = (np.stack([cv2.Sobel(p, -1, *order, ksize=1, scale=0.5) for p in opponent]) for order in ((1, 0), (0, 1)))
     chroma = gx[1] ** 2 + gy[1] ** 2 + gx[2] ** 2 + gy[2] ** 2
     level = opponent[0] * np.float32(3**-0.5)
-    planes = np.stack([gx[0] ** 2, gx[0] * gy[0], gy[0] ** 2, chroma, level])
-    xx, xy, yy, chroma, level = filtered(planes, cv2.getGaussianKernel(5, 1.2))
+    taps = cv2.getGaussianKernel(5, 1.2)
+    (xx, xy, yy), (chroma, level) = structure_tensor(gx[0], gy[0], taps), filtered(np.stack([chroma, level]), taps)
     variance = problem.noise.variance(level)
     floor = 0.3 * variance / np.maximum(problem.frames, 1e-3) + (0.002 * (np.maximum(level, 0) + 0.01)) ** 2
     steps = np.maximum(np.stack([xx, yy, xx + yy + 2 * xy, xx + yy - 2 * xy]), 0) + floor / zoom**2

@@ -26,10 +26,10 @@ def zeros(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def filtered(planes: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """(..., h, w) under up to seven `taps` along both axes, mirrored about the outermost pixels."""
+    """(..., h, w) under an odd number of symmetric `taps` along both axes, mirrored about the outermost pixels."""
     out, (height, width) = aligned(planes.shape), planes.shape[-2:]
     stack, targets = np.ascontiguousarray(planes, np.float32).reshape(-1, height, width), out.reshape(-1, height, width)
-    if height < 4 or width < 16:
+    if taps.size > 7 or height < 4 or width < 16:
         for plane, target in zip(stack, targets, strict=True):
             cv2.sepFilter2D(plane, -1, taps, taps, dst=target)
     else:

@@ -12,6 +12,7 @@ from burst.numerics._jit import kernel
 from burst.numerics._parallel import parallel_map
 from burst.numerics._simd import load8, maximum, sqrt, store
 from burst.numerics._vector_math import exp2, log2
+from burst.regression._tensor import structure_tensor
 
 PAPER_WHITE = 255.0
 """The constants of the thesis are for intensities from 0 to 255."""
@@ -59,10 +60,7 @@ def steering_from_gradients(
     height, width = dx.shape[-2:]
     flat = np.zeros((3, height * width + 8), np.float32)
     tensor = flat[:, : height * width].reshape(3, height, width)
-    taps = np.full(window, PAPER_WHITE / white, np.float32)
-    for plane, first, second in zip(tensor, (dx, dx, dy), (dx, dy, dy), strict=True):
-        product = first * second
-        cv2.sepFilter2D(product if product.ndim == 2 else product.mean(0), cv2.CV_32F, taps, taps, dst=plane)
+    tensor[:] = structure_tensor(dx, dy, np.full(window, PAPER_WHITE / white, np.float32))
     _shape_kernels(flat, float(window**2), float(alpha), float(elongation_floor), float(scale_floor))
     return tensor
 
