@@ -18,8 +18,9 @@ def reading_ahead(capture: Burst, threads: int | None) -> Iterator[Burst]:
     """The same capture, whose frames' first `read` may already be done."""
     count = 0 if threads == 1 else int(_MOST_PIXELS // (capture.width * capture.height))
     pool = ThreadPoolExecutor(1)
-    # From the last, since the pipeline starts on the first.
-    ahead = {index: pool.submit(frame.read) for index, frame in reversed(list(enumerate(capture.frames[:count])))}
+    # From the last, since the pipeline starts on the first. Only files of their own: a video is slow to read backwards.
+    files = [(index, frame) for index, frame in enumerate(capture.frames[:count]) if frame.original]
+    ahead = {index: pool.submit(frame.read) for index, frame in reversed(files)}
 
     def read(index: int) -> Pixels:
         started = ahead.pop(index, None)

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,3 +106,11 @@ def test_progress_names_each_stage(samples):
 def test_help_imports_nothing_heavy():
     code = "import sys; from burst.cli._app import build; build(); print({'numpy', 'numba', 'cv2'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere numba loads the kernels")
+def test_a_warm_run_never_imports_numba(tmp_path):
+    sample = Path(__file__).parents[2] / "sample_bursts" / "coffee"
+    command = [sys.executable, "-X", "importtime", "-m", "burst", "process", sample, "-o", tmp_path / "out.jpg"]
+    _, warm = (subprocess.run([*command, "--deblur", "off"], capture_output=True, text=True, check=True) for _ in "12")
+    assert " llvmlite\n" in warm.stderr and " numba\n" not in warm.stderr
