@@ -36,8 +36,9 @@ def denoise_rows(
     """
     levels, columns, width = len(weights), work.shape[3], image.shape[2]
     precision, details = work[4], work[6:9]
+    run = np.int64(RUN)  # for a literal, numba would compile `shrink` again
     for left in range(0, width, columns - 2 * halo):
-        start, spare, step = 0, 1, 1
+        start, spare, step = 0, 1, np.int64(1)
         _cut(image, top - halo, left - halo, work[start])
         _stretch(precisions, image.shape[1], width, top - halo, left - halo, work[5, 0], precision)
         while step < first_step:
@@ -49,7 +50,7 @@ def denoise_rows(
             analyse(work[low], step, work[2 + level % 2], details)
             low = 2 + level % 2
             shrink(
-                details, work[low], wide, precision, band_noise[level], weights[level], step, RUN, shrunk, no_records
+                details, work[low], wide, precision, band_noise[level], weights[level], step, run, shrunk, no_records
             )
             if luma_scales[level] != 1:
                 _scale(shrunk[0], luma_scales[level])
