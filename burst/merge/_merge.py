@@ -132,7 +132,9 @@ class Merger:
         return max(source.precision for source in self.sources)
 
     def _tiles(self) -> list[Tile]:
-        return tiles(self.shape, 368 if self.zoom == 1 else 160, CELL)
+        """Large ones waste less on halos; but every frame's samples are held, and iterating wants the cache."""
+        light = not self.rounds and len(self.sources) <= 16
+        return tiles(self.shape, 160 if self.zoom > 1 else 512 if light else 368, 16)
 
     def _grid(self, tile: Tile) -> Tile:
         """What is worked on for a tile: whole blocks of 16×4, with room for samples that land just outside the halo."""

@@ -23,7 +23,7 @@ from burst.restore._octave import denoise_rows
 _Finish = Callable[[np.ndarray], np.ndarray]
 _NO_RECORDS = np.zeros((3, 3, RECORD, 0), np.float32)
 _NOTHING_COARSER = np.zeros((3, 0, 0), np.float32)
-_TILE = 104, 240
+_TILE = 140, 240
 _OCTAVES = 5
 _MOST_GROWTH = np.array([[4], [40], [40]], np.float32)  # cameras smooth chroma far more than luma
 
