@@ -1,4 +1,4 @@
-"""The spline's prediction and its transpose for a frame whose flow is smooth, four times as fast as `_splat`.
+"""The spline's prediction and its transpose for a frame whose flow is smooth, several times as fast as `_splat`.
 
 A block of 16×4 pixels then has one whole-pixel offset and one set of weights per column, so both directions are
 separable filters, and spreading can gather: each pixel of the image is written once.

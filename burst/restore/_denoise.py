@@ -21,7 +21,7 @@ from capture_format import Pixels
 
 Estimator = Callable[[Picture], np.ndarray]
 _JUDGED_SQUARES = 96  # a third as many leave the estimate 0.3 dB uncertain
-_LOST_LUMA, _ALIASED = 1.0, 0.25  # from simulated bursts of eleven photos at three noise levels
+_LOST_LUMA, _ALIASED = 1.0, 0.35  # from simulated bursts of eleven photos at three noise levels
 
 
 @dataclass(frozen=True)
