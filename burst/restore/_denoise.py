@@ -54,7 +54,7 @@ def denoise(
     shrinkage = (textured(least_error, sample) if method == "wssim" else least_error).adjusted(strength)
 
     def shown(stable: np.ndarray) -> np.ndarray:
-        radiance = merged.stabiliser.inverse(stable)[:, wider.balanced]
+        radiance = merged.stabiliser.inverse(stable).reshape(3, -1)
         return _srgb.encode(np.clip(srgb_from_camera.astype(np.float32) @ radiance, 0, 1))
 
     best: Estimator = least_error.apply
@@ -89,13 +89,17 @@ def _estimated_error(
     as much luma as it keeps luma noise, and a share of the finest detail is aliased. Any other estimator adds its
     distance from that one.
     """
-    up, down = parallel_map(best, [sample.nudged(MIX), sample.nudged(-MIX)])
-    passed, middle = (shown(up) - shown(down)) / (2 * MIX), (up + down) / 2
-    finest = (shown(middle + analyse(middle, 0)[1][2] / 10) - shown(middle)) * 5
-    error = np.mean(passed**2) + _LOST_LUMA * np.mean(passed.mean(0) ** 2) + _ALIASED * np.mean(finest**2)
-    if chosen:
-        error += np.mean((shown(chosen(sample)) - shown(best(sample))) ** 2)
-    return float(np.sqrt(max(error, 1e-10)))
+
+    def summed(part: Sample) -> float:
+        up, down = best(part.nudged(MIX)), best(part.nudged(-MIX))
+        passed, middle = (shown(up) - shown(down)) / (2 * MIX), (up + down) / 2
+        finest = (shown(middle + analyse(middle, 0)[1][2] / 10) - shown(middle)) * 5
+        errors = (passed**2 + _ALIASED * finest**2).mean(0) + _LOST_LUMA * passed.mean(0) ** 2
+        if chosen:
+            errors += ((shown(chosen(part)) - shown(best(part))) ** 2).mean(0)
+        return float(errors[part.balanced.ravel()].sum())
+
+    return float(np.sqrt(max(sum(parallel_map(summed, sample.parts())) / sample.balanced.sum(), 1e-10)))
 
 
 def _pairs(sample: Sample, estimator: Estimator) -> tuple[np.ndarray, np.ndarray]:

@@ -56,6 +56,7 @@ class Picture:
             np.concatenate([self.local(self.variance, square) for square in squares], 1),
             balanced.reshape(-1, inner.shape[1]),
             np.concatenate([noise[square] for square in squares], 1),
+            len(inner),
         )
 
 
@@ -64,6 +65,18 @@ class Sample(Picture):
     """Its maps are at full resolution, and `balanced` leaves out the squares' seams."""
 
     noise: np.ndarray
+    square_rows: int
 
     def nudged(self, amount: float) -> Sample:
         return replace(self, image=self.image + np.float32(amount) * self.noise)
+
+    def parts(self) -> list[Sample]:
+        """A few squares each, so that they stay in the cache."""
+        arrays, count = (self.image, self.variance, self.balanced, self.noise), self.shape[0] // self.square_rows
+        step = self.square_rows * min(8, -(-count // 2))
+
+        def part(top: int) -> Sample:
+            image, variance, balanced, noise = (np.ascontiguousarray(a[..., top : top + step, :]) for a in arrays)
+            return Sample(image, variance, balanced, noise, self.square_rows)
+
+        return [part(top) for top in range(0, self.shape[0], step)]
