@@ -12,8 +12,8 @@ import numpy as np
 from burst.merge._agreement import Source
 from burst.merge._demosaic import demosaiced
 from burst.merge._groups import combine, split, trust_in_others, with_more_noise
+from burst.merge._merged import CELL, Merged
 from burst.merge._solve import Cut, Problem, count_frames, kernel_mean, refine, residual_of
-from burst.merge._squares import squares_of
 from burst.merge._steady import MOST_SHEAR, cut_steady
 from burst.merge._window import cut_window
 from burst.numerics._parallel import Tile, parallel_map, tiles
@@ -21,29 +21,9 @@ from burst.numerics._separable import aligned, filtered, halved, zeros
 from burst.sensor._noise import NoiseModel
 from burst.sensor._stabilise import Stabiliser
 
-CELL = 4
-"""The noise maps have one value per square of so many output pixels."""
 _HALO, _MARGIN = 8, (8, 16)
 _VALUES_FROM_SPLINE = np.array([1, 4, 1], np.float32) / 6
 _SPLINE_FROM_VALUES = np.array([-0.026, 0.124, -0.464, 1.732, -0.464, 0.124, -0.026], np.float32)
-
-
-@dataclass(frozen=True, eq=False)
-class Merged:
-    """An unbiased and so noisy merge, in the stabiliser's space. Arrays are float32 and planar."""
-
-    image: np.ndarray
-    noise: dict[Tile, np.ndarray]
-    """In some squares, half the difference of the two groups' merges: image ± noise have independent noise."""
-    half_noise: np.ndarray
-    """The same everywhere, in means of 2×2 pixels."""
-    variance: np.ndarray
-    """(3, h, w) per CELL: what the noise model expects, up to a factor that depends on the frequency."""
-    balanced: np.ndarray
-    """bool (h, w) per CELL: where both groups took part, so that `noise` is independent of `image`."""
-    frames: np.ndarray
-    """(h, w) per CELL: the effective number of frames."""
-    stabiliser: Stabiliser
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,17 +89,7 @@ class Merger:
 
     def merged(self, squares: int) -> Merged:
         """The noise is kept whole in up to so many `squares`."""
-        height, width = self.shape[0] * self.scale, self.shape[1] * self.scale
-        cells = -(-height // CELL), -(-width // CELL)
-        out = Merged(
-            np.empty((3, height, width), np.float32),
-            {square: np.empty((3, *square.shape), np.float32) for square in squares_of((height, width), squares)},
-            np.empty((3, height // 2, width // 2), np.float32),
-            np.empty((3, *cells), np.float32),
-            np.empty(cells, bool),
-            np.empty(cells, np.float32),
-            self.stabiliser,
-        )
+        out = Merged.empty(self.shape[0] * self.scale, self.shape[1] * self.scale, squares, self.stabiliser)
         parallel_map(lambda tile: self._fill(out, tile), self._tiles())
         return out
 
@@ -212,13 +182,8 @@ class Merger:
         place, grid = tile.scaled(self.scale), self._grid(tile).scaled(self.scale)
         density = self.sources[0].frame.density
         spread = NoiseModel(self.noise.shot / density, self.noise.read / density)
-        image, noise = self.stabiliser.forward(estimate, together, opposed, frames, spread)
-        out.image[:, *place.slices] = image[:, *place.within(grid)]
-        half = Tile(place.top // 2, place.left // 2, place.bottom // 2, place.right // 2)
-        out.half_noise[:, *half.slices] = halved(noise[:, *place.within(grid)])
-        for square, kept in out.noise.items():
-            if shared := square.overlap(place):
-                kept[:, *shared.within(square)] = noise[:, *shared.within(grid)]
+        stable = self.stabiliser.forward(estimate, together, opposed, frames, spread)
+        out.put(place, *(each[:, *place.within(grid)] for each in stable))
 
         cells = Tile(place.top // CELL, place.left // CELL, -(-place.bottom // CELL), -(-place.right // CELL))
         whole, size = cells.scaled(CELL).within(grid), cells.shape[::-1]

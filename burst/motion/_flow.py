@@ -79,7 +79,7 @@ class FlowField:
         )
 
     def is_smooth(self, area: Tile, most_shear: float) -> bool:
-        """Whether the flow into `area`, and to the nodes round it, nowhere changes by more than so many pixels per pixel."""
+        """Whether the flow into `area` and its next nodes nowhere changes by more than so many pixels per pixel."""
         if self._shear <= most_shear:
             return True
         return _steepest(self._near(area.grown(self.step_px))) <= most_shear * self.step_px

@@ -1,4 +1,4 @@
-"""The local covariance of the gradient (Takeda 2010, eq. 2.13), which steers both the library's kernels and the merge."""
+"""The local covariance of the gradient (Takeda 2010, eq. 2.13), which steers the library's kernels and the merge."""
 
 from __future__ import annotations
 

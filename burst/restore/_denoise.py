@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burst.merge._merge import Merged
+from burst.merge._merged import Merged
 from burst.numerics._parallel import Tile, parallel_map, tiles
 from burst.numerics._wavelet import analyse
 from burst.restore._fit import MIX
