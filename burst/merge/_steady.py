@@ -61,7 +61,7 @@ def cut_steady(source: Source, grid: Tile, *, mirrored: bool) -> SteadyWindow | 
         np.empty((height // 4, width // 4), np.float32),
         _EVERYWHERE if source.weight is None else source.weight,
     )
-    limits = (-1e9, 1e9, 1e9) if mirrored else (2.0, frame.shape[1] - 3.0, frame.shape[0] - 3.0)
+    limits = (-1e9, 1e9, 1e9) if mirrored else (0.5, frame.shape[1] - 1.5, frame.shape[0] - 1.5)
     _weigh(where, cells, *map(np.float32, (1 / source.factor, source.full_weight / 255, *limits)), weight)
     where[0] -= left
     where[1] -= top

@@ -9,7 +9,7 @@ import numpy as np
 from burst.merge._agreement import Source
 from burst.merge._splat import NO_IMAGE, STRIP, splat
 from burst.numerics._parallel import Tile
-from burst.sensor._linear import reflected, to_sites
+from burst.sensor._linear import to_sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def cut_window(source: Source, area: Tile, grid: Tile, *, mirrored: bool) -> Win
     if min(quads.shape) <= 0:
         return None
     y, x = np.arange(quads.top, quads.bottom), quads.left + np.arange(-(-quads.shape[1] // STRIP) * STRIP + 1)
-    rows, columns = reflected(y, quad_rows), reflected(x, quad_columns)
+    rows, columns = y.clip(0, quad_rows - 1), x.clip(0, quad_columns - 1)
 
     if source.weight is None:
         weight = np.full((len(y), len(x)), source.full_weight, np.float32)

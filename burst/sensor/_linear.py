@@ -74,11 +74,11 @@ class LinearFrame:
         return (light * self.gain).astype(np.float32)
 
     def radiance(self, box: Tile) -> np.ndarray:
-        """(1 for a mosaic or 3, h, w), with faults mended. `box` is whole quads; past the frame they are mirrored."""
+        """(1 for a mosaic or 3, h, w), with faults mended. `box` is whole quads; past the frame it is mirrored."""
         codes, (height, width), corner = self.pixels.data, self.shape, (box.top, box.left)
-        if box != (inside := box.clipped((height // 2 * 2, width // 2 * 2))):
+        if box != (inside := box.clipped(self.shape)):
             rows, columns = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
-            rows, columns = (2 * reflected(i // 2, n // 2) + i % 2 for i, n in ((rows, height), (columns, width)))
+            rows, columns = _mirrored(rows, height), _mirrored(columns, width)
             codes, corner = codes[:, columns.min() : columns.max() + 1][rows], (0, 0)
             if inside.shape[1] != box.shape[1]:
                 codes = codes.take(columns - columns.min(), 1)
@@ -142,9 +142,9 @@ def from_sites(samples: np.ndarray) -> np.ndarray:
     return samples.reshape(2, 2, -1, rows, columns).transpose(2, 3, 0, 4, 1).reshape(-1, 2 * rows, 2 * columns)
 
 
-def reflected(index: np.ndarray, length: int) -> np.ndarray:
-    index = index % (2 * length)
-    return np.minimum(index, 2 * length - 1 - index)
+def _mirrored(index: np.ndarray, length: int) -> np.ndarray:
+    """About the outermost pixels, which keeps a mosaic's pattern."""
+    return length - 1 - abs(index % (2 * length - 2) - (length - 1))
 
 
 @bare_kernel

@@ -136,12 +136,11 @@ def test_gathering_a_smooth_frame_agrees_with_scattering_it(cfa, seed):
 
 
 @pytest.mark.parametrize("transfer", ["linear", "srgb"])
-def test_radiance_past_the_frame_is_mirrored_quad_by_quad(transfer):
+def test_radiance_past_the_frame_is_mirrored(transfer):
     codes = np.random.default_rng(0).integers(0, 300, (21, 31), np.uint16)
     frame = LinearFrame(Pixels(data=codes, cfa=(0, 1, 1, 2), black=(0.0,) * 4, white=255, transfer=transfer))
-    light = np.minimum(codes[:20, :30], 255) / 255
-    quads = (light if transfer == "linear" else decode(light)).reshape(10, 2, 15, 2)
-    expected = np.pad(quads, ((2, 3), (0, 0), (1, 4), (0, 0)), "symmetric").reshape(30, 40)
+    light = np.minimum(codes, 255) / 255
+    expected = np.pad(light if transfer == "linear" else decode(light), ((4, 5), (2, 7)), "reflect")
     np.testing.assert_allclose(frame.radiance(Tile(-4, -2, 26, 38))[0], expected, atol=1e-6)
 
 
