@@ -47,13 +47,12 @@ def cut_window(source: Source, area: Tile, grid: Tile, *, mirrored: bool) -> Win
     if min(quads.shape) <= 0:
         return None
     y, x = np.arange(quads.top, quads.bottom), quads.left + np.arange(-(-quads.shape[1] // STRIP) * STRIP + 1)
-    rows, columns = y.clip(0, quad_rows - 1), x.clip(0, quad_columns - 1)
 
     if source.weight is None:
         weight = np.full((len(y), len(x)), source.full_weight, np.float32)
     else:
-        cells = source.weight.take(rows * 2 // source.factor, 0, mode="clip")
-        weight = cells.take(columns * 2 // source.factor, 1, mode="clip") * np.float32(source.full_weight / 255)
+        cells = source.weight.take(y * 2 // source.factor, 0, mode="clip")
+        weight = cells.take(x * 2 // source.factor, 1, mode="clip") * np.float32(source.full_weight / 255)
     if not mirrored:
         weight[:, quad_columns - quads.left :] = 0
 

@@ -7,7 +7,6 @@ import ctypes
 import hashlib
 import os
 import struct
-import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -85,7 +84,7 @@ def _folders(source: Path) -> list[Path]:
     """Where numba would keep its own."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen)]
-    home = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    home = os.environ.get("XDG_CACHE_HOME")
     users = Path(home or os.path.expanduser("~/.cache"), "burst")  # noqa: PTH111 (pathlib's raises without a home)
     return [source.parent / "__pycache__", *([users] if users.is_absolute() else [])]
 

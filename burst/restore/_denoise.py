@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -49,7 +50,8 @@ def denoise(
     """`source` and `noise` are the reference frame's. `merged` is used up."""
     srgb_from_camera, lifts = source.srgb_from_balanced / np.array(source.neutral), shadow_lifts(source, noise)
     noisy = Picture(merged.image, merged.variance, merged.balanced)
-    sample, wider = (noisy.sample(merged.noise, count) for count in (effort.squares, _JUDGED_SQUARES))
+    sample_of = cache(partial(noisy.sample, merged.noise))
+    sample = sample_of(effort.squares)
     least_error, pyramid = fit_shrinkage(noisy, sample, merged.half_noise, effort.fine_levels, effort.squares)
     shrinkage = (textured(least_error, sample) if method == "wssim" else least_error).adjusted(strength)
 
@@ -60,13 +62,11 @@ def denoise(
     best: Estimator = least_error.apply
     chosen: Estimator = shrinkage.apply
     if method not in ("auto", "mmse", "wssim"):
-        chosen = _from_library(method, noisy.sample(merged.noise, 6), strength)
+        chosen = _from_library(method, sample_of(6), strength)
     elif method == "auto" and effort.non_local:
-        best, chosen = _with_non_local(
-            least_error, noisy.sample(merged.noise, effort.squares // 3), effort.non_local, strength
-        )
+        best, chosen = _with_non_local(least_error, sample_of(effort.squares // 3), effort.non_local, strength)
     is_best = method in ("auto", "mmse") and strength == 1
-    error = _estimated_error(wider, best, None if is_best else chosen, shown)
+    error = _estimated_error(sample_of(_JUDGED_SQUARES), best, None if is_best else chosen, shown)
 
     def light(stable: np.ndarray) -> np.ndarray:
         return lowered(merged.stabiliser.inverse(stable), lifts)
