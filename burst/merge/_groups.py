@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from burst.merge._agreement import Source
-from burst.merge._solve import Cut
+from burst.merge._cut import Cut
 from burst.merge._window import Window
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel
@@ -56,12 +56,17 @@ def combine(
             simd.store(second, place, one - other)
 
 
-def with_more_noise(window: Cut, noise: NoiseModel, rng: np.random.Generator) -> Cut:
+def with_more_noise(cut: Cut, noise: NoiseModel, rng: np.random.Generator) -> Cut:
     """The samples with the model's noise added once more."""
-    if isinstance(window, Window):
+
+    def noisier(window: Window) -> Window:
         mosaic = from_sites(window.samples)
         return replace(window, samples=to_sites(mosaic + _drawn(mosaic, window.weight, noise, rng)))
-    return replace(window, samples=window.samples + _drawn(window.samples, window.weight, noise, rng))
+
+    if stack := cut.stack:
+        drawn = [_drawn(*each, noise, rng) for each in zip(stack.samples, stack.weight, strict=True)]
+        stack = replace(stack, samples=stack.samples + drawn)
+    return replace(cut, stack=stack, windows={place: noisier(window) for place, window in cut.windows.items()})
 
 
 def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.random.Generator) -> np.ndarray:

@@ -10,14 +10,13 @@ import cv2
 import numpy as np
 
 from burst.merge._agreement import Source
+from burst.merge._cut import Cut, cut_frames
 from burst.merge._demosaic import demosaiced
 from burst.merge._groups import combine, split, trust_in_others, with_more_noise
 from burst.merge._merged import CELL, Merged
-from burst.merge._solve import Cut, Problem, count_frames, kernel_mean, refine, residual_of
-from burst.merge._steady import MOST_SHEAR, cut_steady
-from burst.merge._window import cut_window
+from burst.merge._solve import Problem, count_frames, kernel_mean, refine
 from burst.numerics._parallel import Tile, parallel_map, tiles
-from burst.numerics._separable import aligned, filtered, halved, zeros
+from burst.numerics._separable import aligned, filtered, halved
 from burst.sensor._noise import NoiseModel
 from burst.sensor._stabilise import Stabiliser
 
@@ -61,12 +60,10 @@ class Merger:
 
     def held_out_error(self, tile: Tile) -> float:
         """How badly the other frames predict one frame's samples here."""
-        cut = self._windows(tile)
-        unseen = cut.pop(len(cut) - 1 if self.reference == 0 else 0)
-        if unseen is None:
-            return 0.0
-        grid, image = self._grid(tile), self._solved(tile, cut)[1]
-        errors = residual_of([unseen], image)[:, *tile.scaled(self.zoom).within(grid.scaled(self.zoom))]
+        cut, unseen = self._cut(tile), len(self.sources) - 1 if self.reference == 0 else 0
+        image = self._solved(tile, replace(cut, places=[place for place in cut.places if place != unseen]))[1]
+        inner = tile.scaled(self.zoom).within(self._grid(tile).scaled(self.zoom))
+        errors = cut.residuals([[unseen]], image)[0, :, *inner]
         # Both grids' errors are compared after the same smoothing.
         errors = np.stack([cv2.resize(plane, tile.shape[::-1], interpolation=cv2.INTER_AREA) for plane in errors])
         return float(np.mean((filtered(errors, _VALUES_FROM_SPLINE) if self.zoom > 1 else errors) ** 2)) * self.zoom**4
@@ -78,9 +75,9 @@ class Merger:
 
         def fill(tile: Tile) -> None:
             if self.zoom == 1 and not self.sources[0].frame.is_mosaic:  # every colour is sampled everywhere
-                image = np.add(*self._estimate(tile, self._windows(tile))[:2])
+                image = np.add(*self._estimate(tile, self._cut(tile))[:2])
             else:
-                image = self._at_scale(self._values(thorough._solved(tile, self._windows(tile))[1]))
+                image = self._at_scale(self._values(thorough._solved(tile, self._cut(tile))[1]))
             place = tile.scaled(self.scale)
             out[:, *place.slices] = image[:, *place.within(self._grid(tile).scaled(self.scale))]
 
@@ -112,23 +109,13 @@ class Merger:
         bottom, right = area.bottom + rows + -area.shape[0] % 4, area.right + columns + -area.shape[1] % 16
         return Tile(area.top - rows, area.left - columns, bottom, right)
 
-    def _windows(self, tile: Tile) -> list[Cut | None]:
-        area, grid = tile.grown(_HALO + 2), self._grid(tile)
+    def _cut(self, tile: Tile) -> Cut:
+        return cut_frames(self.sources, self.reference, tile.grown(_HALO + 2), self._grid(tile), self.zoom)
 
-        def cut(source: Source, mirrored: bool) -> Cut | None:
-            if self.zoom == 1 and source.to_reference.is_smooth(grid, MOST_SHEAR):
-                return cut_steady(source, grid, mirrored=mirrored)
-            window = cut_window(source, area, grid, mirrored=mirrored)
-            return window.doubled() if window and self.zoom > 1 else window
-
-        return [cut(source, place == self.reference) for place, source in enumerate(self.sources)]
-
-    def _solved(self, tile: Tile, cut: Sequence[Cut | None]) -> tuple[np.ndarray, np.ndarray]:
+    def _solved(self, tile: Tile, cut: Cut) -> tuple[np.ndarray, np.ndarray]:
         """The effective number of frames, and the image's spline coefficients."""
-        grid, windows, frame = self._grid(tile).scaled(self.zoom), list(filter(None, cut)), self.sources[0].frame
-        (total, density), frames = zeros((2, 3, *grid.shape)), aligned(grid.shape)
-        for window in windows:
-            window.add_mean(total, density)
+        grid, frame = self._grid(tile).scaled(self.zoom), self.sources[0].frame
+        (total, density), frames = cut.mean(), aligned(grid.shape)
         count_frames(density, np.float32(len(frame.sites) / 4 / self.zoom**2), frames)
         if self.zoom > 1:
             frames = cv2.blur(frames, (4, 4))
@@ -141,12 +128,12 @@ class Merger:
         if self.rounds:
             solved, area = np.zeros_like(frames), tile.grown(_HALO).scaled(self.zoom).within(grid)
             solved[area] = frames[area]
-            problem = Problem(windows, density, solved, self.noise, self.stabiliser.neutral, self.zoom)
+            problem = Problem(cut, density, solved, self.noise, self.stabiliser.neutral, self.zoom)
             for iterations in self.rounds:
                 image = refine(problem, image, iterations)
         return frames, image
 
-    def _estimate(self, tile: Tile, cut: Sequence[Cut | None]) -> tuple[np.ndarray, ...]:
+    def _estimate(self, tile: Tile, cut: Cut) -> tuple[np.ndarray, ...]:
         """The regression's estimate; what the two groups' residuals add to it, together and opposed; the frame count.
 
         Adding the residuals back undoes the prior's smoothing, and leaves noise that the groups' difference mirrors.
@@ -155,9 +142,9 @@ class Merger:
         frames, image = self._solved(tile, cut)
         frame, reference = self.sources[0].frame, self.reference
         anchor = reference if self.zoom == 1 and not frame.is_mosaic and self.sources[reference].weight is None else -1
-        first, second = (residual_of((cut[i] for i in group if i != anchor), image) for group in self._groups)
+        first, second = cut.residuals([[i for i in group if i != anchor] for group in self._groups], image)
         if anchor >= 0:
-            own = residual_of([cut[anchor]], image)
+            own = cut.residuals([[anchor]], image)[0]
             level = cv2.blur(image.max(0), (5, 5))  # a camera's colour matrix spreads the brightest channel's noise
             variance = np.stack([self.noise.variance(level, colour) for colour in range(3)])
             trust = trust_in_others(own, first + second, frames - 1, variance)
@@ -173,11 +160,11 @@ class Merger:
         return tuple(map(self._at_scale, (image, first, second, frames[None])))
 
     def _fill(self, out: Merged, tile: Tile) -> None:
-        cut = self._windows(tile)
+        cut = self._cut(tile)
         estimate, together, opposed, frames = self._estimate(tile, cut)
         if self.draws_noise:
             rng = np.random.default_rng([tile.top, tile.left])
-            again = self._estimate(tile, [window and with_more_noise(window, self.noise, rng) for window in cut])
+            again = self._estimate(tile, with_more_noise(cut, self.noise, rng))
             opposed = again[0] + again[1] - estimate - together
         place, grid = tile.scaled(self.scale), self._grid(tile).scaled(self.scale)
         density = self.sources[0].frame.density

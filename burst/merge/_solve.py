@@ -6,18 +6,16 @@ samples themselves, holding each pixel to its neighbours along edges but not acr
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from burst.merge._steady import SteadyWindow
-from burst.merge._window import Window
+from burst.merge._cut import Cut
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
 from burst.numerics._opponent import OPPONENT, mixed
-from burst.numerics._separable import aligned, filtered, zeros
+from burst.numerics._separable import aligned, filtered
 from burst.regression._tensor import structure_tensor
 from burst.sensor._noise import NoiseModel
 
@@ -28,20 +26,9 @@ _MODEL_ERROR = {1: 0.008, 2: 0.1}
 _TINY = 1e-7
 
 
-Cut = Window | SteadyWindow
-
-
-def residual_of(windows: Iterable[Cut | None], image: np.ndarray, samples: float = 1.0) -> np.ndarray:
-    """A' weight (`samples` × the samples − A image), where A predicts the samples from the image."""
-    out = zeros(image.shape)
-    for window in filter(None, windows):
-        window.add_residual(out, image, samples)
-    return out
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
-    windows: Sequence[Cut]
+    cut: Cut
     density: np.ndarray
     """(3, h, w): the kernel weight that each pixel got."""
     frames: np.ndarray
@@ -121,7 +108,7 @@ def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
     sharpen = np.array([-sharpening, 1, -sharpening], np.float32)
 
     def descent(point: np.ndarray, samples: float) -> np.ndarray:
-        force = residual_of(problem.windows, point, samples)
+        force = problem.cut.residuals([problem.cut.places], point, samples)[0]
         _pull(mixed(mixing, point), ties, mixing, force)
         return force
 

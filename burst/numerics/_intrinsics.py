@@ -11,9 +11,12 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
+from burst.numerics._machine_code import processor
+
 intrinsic: Any = extending.intrinsic  # its decorated functions lose their first argument, which mypy cannot see
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_POINTER = types.CPointer(types.float32)
 _FLAGS = ("contract", "nsz", "arcp")
 
 
@@ -42,9 +45,41 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: int) ->
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    kind = signature.args[0]
+    data = args[0] if kind == _POINTER else context.make_array(kind)(context, builder, args[0]).data
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+@intrinsic
+def pointer(_: Any, array: Any, index: Any) -> Any:
+    """A place in a float32 array, or past another pointer, to load from and store to.
+
+    LLVM cannot see through it. It would otherwise keep a counter for every tap of a filter, and spill them all.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, _FLOAT)
+        return builder.asm(ir.FunctionType(address.type, [address.type]), "", "=r,0", [address], side_effect=False)
+
+    return (_POINTER(array, index), build) if _is_flat(array, types.float32) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start bringing this place into the cache. It may lie outside the array."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+
+    return types.void(array, index), build
+
+
+def _is_flat(array: Any, *dtypes: Any) -> bool:
+    return array == _POINTER or (array.layout == "C" and array.dtype in dtypes)
 
 
 def _loader(lanes: int) -> Any:
@@ -55,7 +90,7 @@ def _loader(lanes: int) -> Any:
             value = builder.load(_address(context, builder, signature, args, stored), align=1)
             return value if array.dtype == types.float32 else builder.uitofp(value, ir.VectorType(_FLOAT, lanes))
 
-        usable = array.layout == "C" and array.dtype in (types.float32, types.uint8, types.uint16)
+        usable = _is_flat(array, types.float32, types.uint8, types.uint16)
         return (_Vector(lanes)(array, index), build) if usable else None
 
     return load
@@ -74,14 +109,28 @@ def _filler(lanes: int) -> Any:
 load4, load8, load16 = map(_loader, (4, 8, 16))
 fill4, fill8, fill16 = map(_filler, (4, 8, 16))
 
+LANES = 16 if "+avx512f" in processor()[2] else 8
+"""For loops that keep so many vectors at hand that wider ones would not fit the processor's registers."""
+load, fill = _loader(LANES), _filler(LANES)
+
+
+@intrinsic
+def load_fourfold(_: Any, array: Any, index: Any) -> Any:
+    """A quarter of LANES floats, each four times over."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = builder.load(_address(context, builder, signature, args, ir.VectorType(_FLOAT, LANES // 4)), align=1)
+        return _permute(builder, value, value, [lane // 4 for lane in range(LANES)])
+
+    return _Vector(LANES)(array, index), build
+
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args, args[2].type), align=1)
 
-    usable = array.layout == "C" and array.dtype == types.float32
-    return (types.void(array, index, vector), build) if usable else None
+    return (types.void(array, index, vector), build) if _is_flat(array, types.float32) else None
 
 
 def constant(*values: float) -> Any:
@@ -107,6 +156,7 @@ def shuffle(*order: int) -> Any:
     return pick
 
 
+lanes = constant(*range(LANES))
 interleave = shuffle(*(lane // 2 + 8 * (lane % 2) for lane in range(16)))
 """Two vectors of eight as one of sixteen, lane about."""
 

@@ -45,7 +45,7 @@ def entry(function: Callable[..., None], kinds: tuple, compiled: Callable[[tuple
     from llvmlite import binding as llvm
 
     source = Path(function.__code__.co_filename)
-    name = f"{function.__module__}.{function.__name__}.{_digest(repr((kinds, _processor())).encode()).hex()}.o"
+    name = f"{function.__module__}.{function.__name__}.{_digest(repr((kinds, processor())).encode()).hex()}.o"
     paths = [folder / name for folder in _folders(source)]
     stamp = _sources(source.parent) + _sources(Path(__file__).parent)
     if (code := _read(paths, stamp)) is None:
@@ -61,18 +61,19 @@ def entry(function: Callable[..., None], kinds: tuple, compiled: Callable[[tuple
 def target_machine() -> Any:
     from llvmlite import binding as llvm
 
-    triple, cpu, features = _processor()
+    triple, cpu, features = processor()
     target = llvm.Target.from_triple(triple)
     reloc = "static" if target.name.startswith("x86") else "default"  # what LLVM's in-memory linker supports
     return target.create_target_machine(cpu, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)
 
 
 @cache
-def _processor() -> tuple[str, str, str]:
+def processor() -> tuple[str, str, str]:
     from llvmlite import binding as llvm
 
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    llvm.initialize_native_asmparser()
     features = ""
     with contextlib.suppress(RuntimeError):
         features = llvm.get_host_cpu_features().flatten()

@@ -29,12 +29,11 @@ def filtered(planes: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """(..., h, w) under an odd number of symmetric `taps` along both axes, mirrored about the outermost pixels."""
     out, (height, width) = aligned(planes.shape), planes.shape[-2:]
     stack, targets = np.ascontiguousarray(planes, np.float32).reshape(-1, height, width), out.reshape(-1, height, width)
-    if taps.size > 7 or height < 4 or width < 16:
+    if not 3 <= taps.size <= 7 or height < 4 or width < 16:
         for plane, target in zip(stack, targets, strict=True):
             cv2.sepFilter2D(plane, -1, taps, taps, dst=target)
     else:
-        outwards = [*taps.ravel()[taps.size // 2 :].tolist(), 0.0, 0.0, 0.0]
-        _filter(stack, *map(np.float32, outwards[:4]), aligned((width + 32,)), targets)
+        _filter(stack, np.float32(taps.ravel()[taps.size // 2 :]), aligned((width + 32,)), targets)
     return out
 
 
@@ -43,30 +42,53 @@ def _row(y: int, height: int) -> int:
     return height - 1 - abs(height - 1 - abs(y))
 
 
+@inline
+def _pair(first: np.ndarray, second: np.ndarray, at: int) -> np.ndarray:
+    return simd.load16(first, at) + simd.load16(second, at)
+
+
 @bare_kernel
-def _filter(planes: np.ndarray, a: float, b: float, c: float, d: float, line: np.ndarray, out: np.ndarray) -> None:
-    count, height, width = planes.shape
+def _filter(planes: np.ndarray, taps: np.ndarray, line: np.ndarray, out: np.ndarray) -> None:
+    """`taps` go outwards from the middle: two to four."""
+    (count, height, width), reach = planes.shape, len(taps) - 1
+    a, b, c, d = taps[0], taps[1], taps[min(2, reach)], taps[reach]
     for index in range(count):
+        plane = simd.pointer(planes, index * height * width)
         for y in range(height):
-            plane, here = index * height * width, (index * height + y) * width
-            up1, up2, up3 = _row(y - 1, height) * width, _row(y - 2, height) * width, _row(y - 3, height) * width
-            down1, down2, down3 = _row(y + 1, height) * width, _row(y + 2, height) * width, _row(y + 3, height) * width
+            here, target = simd.pointer(plane, y * width), simd.pointer(out, (index * height + y) * width)
+            up1, down1 = (
+                simd.pointer(plane, _row(y - 1, height) * width),
+                simd.pointer(plane, _row(y + 1, height) * width),
+            )
+            up2, down2 = (
+                simd.pointer(plane, _row(y - 2, height) * width),
+                simd.pointer(plane, _row(y + 2, height) * width),
+            )
+            up3, down3 = (
+                simd.pointer(plane, _row(y - 3, height) * width),
+                simd.pointer(plane, _row(y + 3, height) * width),
+            )
             for start in range(0, width, 16):
                 x = min(start, width - 16)
-                at = plane + x
-                total = simd.load16(planes, here + x) * a
-                total += (simd.load16(planes, at + up1) + simd.load16(planes, at + down1)) * b
-                total += (simd.load16(planes, at + up2) + simd.load16(planes, at + down2)) * c
-                total += (simd.load16(planes, at + up3) + simd.load16(planes, at + down3)) * d
+                total = simd.load16(here, x) * a + _pair(up1, down1, x) * b
+                if reach > 1:
+                    total += _pair(up2, down2, x) * c
+                if reach > 2:
+                    total += _pair(up3, down3, x) * d
                 simd.store(line, 16 + x, total)
+                simd.prefetch(target, x)
             for k in range(1, 4):
                 line[16 - k], line[15 + width + k] = line[16 + k], line[15 + width - k]
             for start in range(0, width, 16):
-                x = 16 + min(start, width - 16)
-                total = simd.load16(line, x) * a + (simd.load16(line, x - 1) + simd.load16(line, x + 1)) * b
-                total += (simd.load16(line, x - 2) + simd.load16(line, x + 2)) * c
-                total += (simd.load16(line, x - 3) + simd.load16(line, x + 3)) * d
-                simd.store(out, here + x - 16, total)
+                x = min(start, width - 16)
+                at = simd.pointer(line, 16 + x)
+                total = simd.load16(at, 0) * a + (simd.load16(at, -1) + simd.load16(at, 1)) * b
+                if reach > 1:
+                    total += (simd.load16(at, -2) + simd.load16(at, 2)) * c
+                if reach > 2:
+                    total += (simd.load16(at, -3) + simd.load16(at, 3)) * d
+                simd.store(target, x, total)
+                simd.prefetch(here, (reach + 1) * width + x)
 
 
 def halved(planes: np.ndarray) -> np.ndarray:

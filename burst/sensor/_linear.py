@@ -73,16 +73,12 @@ class LinearFrame:
             light = (codes - black) / (pixels.white - black)
         return (light * self.gain).astype(np.float32)
 
-    def radiance(self, box: Tile) -> np.ndarray:
+    def radiance(self, box: Tile, out: np.ndarray | None = None) -> np.ndarray:
         """(1 for a mosaic or 3, h, w), with faults mended. `box` is whole quads; past the frame it is mirrored."""
-        codes, (height, width), corner = self.pixels.data, self.shape, (box.top, box.left)
-        if box != (inside := box.clipped(self.shape)):
-            rows, columns = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
-            rows, columns = _mirrored(rows, height), _mirrored(columns, width)
-            codes, corner = codes[:, columns.min() : columns.max() + 1][rows], (0, 0)
-            if inside.shape[1] != box.shape[1]:
-                codes = codes.take(columns - columns.min(), 1)
-        out = aligned((1 if self.is_mosaic else 3, *box.shape))
+        codes, corner = self.pixels.data, (box.top, box.left)
+        if box != box.clipped(self.shape):
+            codes, corner = _mirrored(codes, box), (0, 0)
+        out = aligned((1 if self.is_mosaic else 3, *box.shape)) if out is None else out
         if self.is_mosaic and self.pixels.transfer == "linear" and box.shape[1] >= 16:
             _scale(codes, *corner, np.float32(int(self.pixels.white)), self._levels, out[0])
         else:
@@ -142,9 +138,16 @@ def from_sites(samples: np.ndarray) -> np.ndarray:
     return samples.reshape(2, 2, -1, rows, columns).transpose(2, 3, 0, 4, 1).reshape(-1, 2 * rows, 2 * columns)
 
 
-def _mirrored(index: np.ndarray, length: int) -> np.ndarray:
+def _mirrored(codes: np.ndarray, box: Tile) -> np.ndarray:
     """About the outermost pixels, which keeps a mosaic's pattern."""
-    return length - 1 - abs(index % (2 * length - 2) - (length - 1))
+    height, width = codes.shape[:2]
+    # Enough of the frame to mirror from, and the box's own part of it.
+    top, left = max(min(box.top, 2 * height - box.bottom - 1), 0), max(min(box.left, 2 * width - box.right - 1), 0)
+    bottom, right = min(max(box.bottom, 1 - box.top), height), min(max(box.right, 1 - box.left), width)
+    whole = Tile(min(box.top, top), min(box.left, left), max(box.bottom, bottom), max(box.right, right))
+    rims = top - whole.top, whole.bottom - bottom, left - whole.left, whole.right - right
+    padded = cv2.copyMakeBorder(codes[top:bottom, left:right], *rims, cv2.BORDER_REFLECT_101)
+    return np.ascontiguousarray(padded[box.within(whole)])
 
 
 @bare_kernel
@@ -155,6 +158,7 @@ def _scale(codes: np.ndarray, top: int, left: int, white: float, levels: np.ndar
         for start in range(0, columns, 16):
             column = min(start, columns - 16)
             values = simd.load16(codes, (top + row) * codes.shape[1] + left + column)
+            simd.prefetch(codes, (top + row + 2) * codes.shape[1] + left + column)
             simd.store(out, row * columns + column, (simd.minimum(values, white) - black) * gain)
 
 

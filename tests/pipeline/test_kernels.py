@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from burst.imu._path import rotations
 from burst.merge._agreement import Source
-from burst.merge._steady import cut_steady
+from burst.merge._cut import Cut, cut_frames
 from burst.merge._window import Window, cut_window
 from burst.motion._flow import FlowField
 from burst.numerics import _wavelet
@@ -117,31 +117,42 @@ def test_separable_filter_matches_scipy(shape, count):
     np.testing.assert_allclose(filtered(planes, taps), expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("cfa", [(0, 1, 1, 2), (1, 2, 0, 1), None])
-@pytest.mark.parametrize("seed", range(2))
-def test_gathering_a_smooth_frame_agrees_with_scattering_it(cfa, seed):
-    rng = np.random.default_rng(seed)
+def turned_source(rng, cfa):
     codes = rng.integers(0, 1024, (90, 120) if cfa else (90, 120, 3), np.uint16)
     black = (60.0, 62.0, 64.0, 66.0)[: 4 if cfa else 3]
     frame = LinearFrame(Pixels(data=codes, cfa=cfa, black=black, white=1000, transfer="linear"), gain=1.5)
     y, x = np.mgrid[-64:192:32, -64:192:32]
-    nodes = 0.005 * np.stack([y, -x]) + rng.uniform(-5, 5, (2, 1, 1))
-    source, grid = Source(frame, FlowField(-64, 32, np.float32(nodes)), 2, None, 0.7), Tile(8, 8, 80, 104)
-    image, found = rng.random((3, *grid.shape), np.float32), np.zeros((2, 3, 3, *grid.shape), np.float32)
-    windows = cut_steady(source, grid, mirrored=False), cut_window(source, grid.grown(-4), grid, mirrored=False)
-    for window, (total, density, residual) in zip(windows, found, strict=True):
-        window.add_mean(total, density)
-        window.add_residual(residual, image)
-    np.testing.assert_allclose(*found[..., 12:-12, 20:-20], atol=0.012)
+    nodes = rng.uniform(-0.003, 0.003) * np.stack([y, -x]) + rng.uniform(-5, 5, (2, 1, 1))
+    return Source(frame, FlowField(-64, 32, np.float32(nodes)), 2, None, rng.uniform(0.3, 1))
+
+
+@pytest.mark.parametrize(
+    ("cfa", "zoom"), [((0, 1, 1, 2), 1), ((1, 2, 0, 1), 1), (None, 1), ((0, 1, 1, 2), 2), ((1, 0, 2, 1), 2)]
+)
+@pytest.mark.parametrize("count", [1, 11])
+def test_gathering_smooth_frames_agrees_with_scattering_them(cfa, zoom, count):
+    rng, grid = np.random.default_rng(count), Tile(8, 8, 80, 104)
+    sources = [turned_source(rng, cfa) for _ in range(count)]
+    gathered = cut_frames(sources, -1, grid.grown(-4), grid, zoom)
+    assert not gathered.windows
+    windows = [cut_window(source, grid.grown(-4), grid, mirrored=False) for source in sources]
+    scattered = Cut(
+        gathered.shape, range(count), None, dict(enumerate(w.doubled() if zoom > 1 else w for w in windows))
+    )
+    image, groups = rng.random((3, *gathered.shape), np.float32), [[], range(count), range(count)[::2]]
+    found = [np.array([*cut.mean(), *cut.residuals(groups, image)]) for cut in (gathered, scattered)]
+    inner = np.s_[..., 12 * zoom : -12 * zoom, 20 * zoom : -20 * zoom]
+    np.testing.assert_allclose(found[0][inner], found[1][inner], atol=0.012 * count**0.5)
 
 
 @pytest.mark.parametrize("transfer", ["linear", "srgb"])
-def test_radiance_past_the_frame_is_mirrored(transfer):
+@pytest.mark.parametrize("box", [(-4, -2, 26, 38), (-60, 4, -2, 20), (18, 30, 50, 96), (40, -90, 44, -70)])
+def test_radiance_past_the_frame_is_mirrored(transfer, box):
     codes = np.random.default_rng(0).integers(0, 300, (21, 31), np.uint16)
     frame = LinearFrame(Pixels(data=codes, cfa=(0, 1, 1, 2), black=(0.0,) * 4, white=255, transfer=transfer))
     light = np.minimum(codes, 255) / 255
-    expected = np.pad(light if transfer == "linear" else decode(light), ((4, 5), (2, 7)), "reflect")
-    np.testing.assert_allclose(frame.radiance(Tile(-4, -2, 26, 38))[0], expected, atol=1e-6)
+    expected = np.pad(light if transfer == "linear" else decode(light), 100, "reflect")
+    np.testing.assert_allclose(frame.radiance(Tile(*box))[0], expected[Tile(*np.add(box, 100)).slices], atol=1e-6)
 
 
 def test_shrinkage_applies_the_gains_that_training_fits():
