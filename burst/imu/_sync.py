@@ -73,14 +73,14 @@ class _Search:
 
     def over(self, offsets_s: np.ndarray, log_prior: float = 0.0) -> ClockSync:
         readings = list(self._readings())
+        matrices, log_weights = map(np.array, zip(*readings, strict=True))
         # Only each block's best offsets matter; a day's log has too many to keep them all.
-        blocks = np.array_split(offsets_s, -(-offsets_s.size * len(self.steps_px) // 200_000))
+        blocks = np.array_split(offsets_s, -(-offsets_s.size * max(len(self.steps_px), len(readings)) // 200_000))
         peak, best = -np.inf, (0, offsets_s[0])
         kept: list[tuple[int, np.ndarray, np.ndarray]] = []
         for block in blocks:
-            turns, logged = self._turns(block)
-            for index, (matrix, log_weight) in enumerate(readings):
-                score = self._fit(turns @ matrix.T, logged)[0] + log_weight
+            scores = self._fit(*self._turns(block), matrices)[0] + log_weights[:, None]
+            for index, score in enumerate(scores):
                 if score.max() > peak:
                     peak, best = score.max(), (index, block[score.argmax()])
                 kept.append((index, block[score > peak - 12], score[score > peak - 12]))
@@ -98,8 +98,7 @@ class _Search:
         matrix, log_weight = readings[best[0]]
         reach_s = max(0.03, float(np.median(self.shutter.exposure_s)) / 2)
         offsets_s = best[1] + np.arange(-_NEAR_S, _NEAR_S, _NEAR_STEP_S / 4)
-        turns, logged = self._turns(offsets_s)
-        score, explained, gain, misfit_px = self._fit(turns @ matrix.T, logged)
+        score, explained, gain, misfit_px = (each[0] for each in self._fit(*self._turns(offsets_s), matrix[None]))
         curve = ClockSync(offsets_s=offsets_s, misfit_px=misfit_px)
         score = np.where(abs(offsets_s - best[1]) < reach_s, score + log_weight, -np.inf)
         top = score.argmax()
@@ -155,14 +154,21 @@ class _Search:
         rate = (steps * durations).sum(1, keepdims=True) / np.maximum((durations**2).sum(1, keepdims=True), 1e-12)
         return steps * logged[..., None] - rate * durations
 
-    def _fit(self, turns: np.ndarray, logged: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Per offset: log Bayes factor, share of the motion explained, shift gain and RMS misfit."""
-        seen, told = self.centred(self.steps_px[None], logged), self.centred(image_turns_px(turns, self.rig), logged)
-        products = [np.einsum("osc,osc->oc", a, b) for a, b in ((seen, seen), (seen, told), (told, told))]
+    def _fit(self, turns: np.ndarray, logged: np.ndarray, cam_from_gyro: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Per reading and offset: log Bayes factor, share of the motion explained, shift gain and RMS misfit."""
+        seen, turns = self.centred(self.steps_px[None], logged), self.centred(turns, logged)
+        px_from_gyro = image_turns_px(cam_from_gyro.swapaxes(1, 2), self.rig).transpose(2, 0, 1)
+        # Each reading is linear in the log, so the sums over steps are taken once for them all.
+        squares = (px_from_gyro[..., None] * px_from_gyro[..., None, :]).reshape(3, -1, 9)
+        products = (
+            (seen**2).sum(1).T,
+            px_from_gyro @ (turns.swapaxes(1, 2) @ seen).T,
+            squares @ (turns.swapaxes(1, 2) @ turns).reshape(-1, 9).T,
+        )
         freedom = np.maximum(logged.sum(1) - 1, 0)
-        score, motions, misfits, gains = np.zeros(len(turns)), [], [], []
+        score, motions, misfits, gains = np.zeros((len(cam_from_gyro), len(turns))), [], [], []
         for axes, (low, high) in ((slice(0, 2), _SHIFT_GAINS), (slice(2, 3), _ROLL_GAINS)):
-            motion, cross, energy = (values[:, axes].sum(1) for values in products)
+            motion, cross, energy = (values[axes].sum(0) for values in products)
             count = freedom * (axes.stop - axes.start)
             floor = np.maximum(count, 1) * self.noise_px**2
             gain = np.clip(cross / (energy + 1e-12), low, high)
@@ -173,7 +179,7 @@ class _Search:
             motions.append(motion)
             misfits.append(misfit)
             gains.append(gain)
-        explained = (1 - np.array(misfits) / (np.array(motions) + 1e-12)).max(0)
+        explained = (1 - np.array(misfits) / (np.array(motions)[:, None] + 1e-12)).max(0)
         return score, explained, gains[0], np.sqrt(np.sum(misfits, 0) / np.maximum(3 * freedom, 1))
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from burst.motion._align import Alignment
-from burst.motion._patches import WINDOW, Plane, noise_gain, sample
+from burst.motion._patches import WINDOW, Plane, noise_gain, sample_each
 from burst.sensor._linear import LinearFrame
 from burst.sensor._noise import NoiseModel, fit_noise
 
@@ -58,8 +58,7 @@ def _between_frames(alignment: Alignment, places: list[int], channel: int | None
     points = _spread(frames[0].shape, WINDOW + 8, 22) + (WINDOW + 8) / 2
     planes = [Plane(partial(frame.squares, channel=channel), frame.shape) for frame in frames]
     centres = alignment.registration.motion.positions(points, places)
-    sampled = [sample(plane, at, _SIGMA) for plane, at in zip(planes, centres, strict=True)]
-    patches, inside = np.stack([patch for patch, _ in sampled]), np.all([seen for _, seen in sampled], 0)
+    patches, inside = sample_each(planes, centres, _SIGMA)
     mean = patches.mean(0)
     # Parallax shifts a patch, and exposure drifts: neither is noise, so both are fitted and taken off.
     changes = np.diff(patches[:, :, 0], axis=0).transpose(1, 2, 0)
@@ -68,7 +67,7 @@ def _between_frames(alignment: Alignment, places: list[int], channel: int | None
     variance = np.median((left**2).mean(1), 1) / 2 / noise_gain(_SIGMA) * 1.03  # the fit takes 3 % of the noise too
     # The product of two frames' gradients is free of their noise, which would otherwise be explained away.
     texture = np.maximum((patches[0::2, :, 1:].mean(0) * patches[1::2, :, 1:].mean(0)).mean((1, 2)), 0)
-    keep = inside & (mean[:, 0].max(-1) < 0.9)
+    keep = inside.all(0) & (mean[:, 0].max(-1) < 0.9)
     return fit_noise(mean[keep, 0].mean(-1), variance[keep], texture[keep])
 
 

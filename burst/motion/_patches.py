@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+
+from burst.numerics import _simd as simd
+from burst.numerics._jit import bare_kernel, inline
+from burst.numerics._separable import aligned
+from burst.sensor._squares import scaled_squares
 
 SAMPLES = 16
 """Along each side, two pixels apart."""
 WINDOW = 42
+_TAPS = WINDOW - 2 * (SAMPLES - 1)
 _PHASES = 256
+_evens, _odds = (simd.shuffle(*range(first, 32, 2)) for first in (0, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,39 +31,75 @@ class Plane:
 
 
 def plane_of(image: np.ndarray, factor: int) -> Plane:
-    def squares(corners: np.ndarray, size: int) -> np.ndarray:
-        return sliding_window_view(image, (size, size))[corners[:, 1], corners[:, 0]]
-
-    return Plane(squares, image.shape, factor)
+    return Plane(partial(scaled_squares, np.ascontiguousarray(image, np.float32)), image.shape, factor)
 
 
 def sample(plane: Plane, centres: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
     """(n, 3, SAMPLES²): value, d/dx and d/dy per plane pixel around (n, 2) frame pixels; and which lie inside."""
-    start = (centres + 0.5) / plane.factor - 0.5 - (WINDOW - 2) / 2
+    patches, inside = sample_each([plane], centres[None], sigma)
+    return patches[0], inside[0]
+
+
+def sample_each(planes: Sequence[Plane], centres: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """`sample` of planes of one size. `centres` and the results have a first axis of planes."""
+    start = (centres + 0.5) / planes[0].factor - 0.5 - (WINDOW - 2) / 2
     corners = np.floor(start)
-    phase = np.rint((start - corners) * _PHASES).astype(np.intp)
-    inside = np.clip(corners, 0, [plane.shape[1] - WINDOW, plane.shape[0] - WINDOW])
-    taps, transposed = _taps(sigma)
-    both = taps[phase[:, 1]] @ plane.squares(inside.astype(np.intp), WINDOW) @ transposed[phase[:, 0]]
-    n = SAMPLES
-    patches = np.stack([both[:, :n, :n], both[:, :n, n:], both[:, n:, :n]], 1)
-    return patches.reshape(len(centres), 3, -1), (inside == corners).all(1)
+    phases = np.ascontiguousarray(np.rint((start - corners) * _PHASES), np.int64)
+    inside = np.clip(corners, 0, [planes[0].shape[1] - WINDOW, planes[0].shape[0] - WINDOW])
+    patches, lines = aligned((*centres.shape[:2], 3, SAMPLES**2)), aligned((SAMPLES, 4, 32))
+    for plane, at, phase, out in zip(planes, inside.astype(np.int64), phases, patches, strict=True):
+        _smooth(plane.squares(at, WINDOW), phase, _taps(sigma), lines, out)
+    return patches, (inside == corners).all(-1)
 
 
 def noise_gain(sigma: float) -> float:
     """The variance of a patch's values where the pixels have white noise of variance 1."""
-    return float(np.mean((_taps(sigma)[0][:, 0] ** 2).sum(-1)) ** 2)
+    return float(np.mean((_taps(sigma)[:, 0] ** 2).sum(-1)) ** 2)
 
 
 @lru_cache
-def _taps(sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    centres = (WINDOW - 2) / 2 + np.arange(_PHASES + 1)[:, None] / _PHASES + 2 * np.arange(SAMPLES) - (SAMPLES - 1)
+def _taps(sigma: float) -> np.ndarray:
+    """(phases, the value and its slope, _TAPS)."""
 
     def smooth(shift: float) -> np.ndarray:
-        distance = np.arange(WINDOW) - centres[..., None] - shift
+        distance = np.arange(_TAPS) - (_TAPS / 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES - shift
         # Two Gaussians a pixel apart have a zero at the Nyquist frequency, where a mosaic's colour lies.
         taps = sum(np.exp(-np.minimum(((distance + half) / sigma) ** 2 / 2, 25)) for half in (-0.5, 0.5))
         return taps / np.sum(taps, -1, keepdims=True)
 
-    taps = np.concatenate([smooth(0), (smooth(1e-3) - smooth(-1e-3)) / 2e-3], 1).astype(np.float32)
-    return taps, np.ascontiguousarray(taps.swapaxes(1, 2))
+    return np.stack([smooth(0), (smooth(1e-3) - smooth(-1e-3)) / 2e-3], 1).astype(np.float32)
+
+
+@inline
+def _keep_by_parity(lines: np.ndarray, at: int, left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> None:
+    """A row's even columns, and 32 floats on its odd ones, from the 16 columns at 0, at 16 and at the row's end."""
+    simd.store(lines, at + WINDOW // 2 - 8, _evens(right, right))
+    simd.store(lines, at + WINDOW // 2 + 24, _odds(right, right))
+    simd.store(lines, at, _evens(left, middle))
+    simd.store(lines, at + 32, _odds(left, middle))
+
+
+@bare_kernel
+def _smooth(squares: np.ndarray, phases: np.ndarray, taps: np.ndarray, lines: np.ndarray, out: np.ndarray) -> None:
+    for index in range(len(squares)):
+        across, down = taps[phases[index, 0]], taps[phases[index, 1]]
+        for row in range(SAMPLES):
+            source = simd.pointer(squares, (index * WINDOW + 2 * row) * WINDOW)
+            a = b = c = d = e = f = simd.fill16(0)
+            for tap in range(_TAPS):
+                left, middle = simd.load16(source, tap * WINDOW), simd.load16(source, tap * WINDOW + 16)
+                right, value, slope = simd.load16(source, (tap + 1) * WINDOW - 16), down[0, tap], down[1, tap]
+                a, b, c = a + left * value, b + middle * value, c + right * value
+                d, e, f = d + left * slope, e + middle * slope, f + right * slope
+            _keep_by_parity(lines, 128 * row, a, b, c)
+            _keep_by_parity(lines, 128 * row + 64, d, e, f)
+        for row in range(SAMPLES):
+            source, target = simd.pointer(lines, 128 * row), simd.pointer(out, (3 * index * SAMPLES + row) * SAMPLES)
+            level = dx = dy = simd.fill16(0)
+            for tap in range(_TAPS):
+                line = simd.load16(source, tap % 2 * 32 + tap // 2)
+                level, dx = level + line * across[0, tap], dx + line * across[1, tap]
+                dy += simd.load16(source, 64 + tap % 2 * 32 + tap // 2) * across[0, tap]
+            simd.store(target, 0, level)
+            simd.store(target, SAMPLES**2, dx)
+            simd.store(target, 2 * SAMPLES**2, dy)

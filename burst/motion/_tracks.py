@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from burst.motion._patches import WINDOW, Plane, sample
+from burst.motion._moments import moments
+from burst.motion._patches import WINDOW, Plane, sample_each
 from burst.numerics._parallel import parallel_map
 
-_CHUNK = 96
+_CHUNK = 1000  # patches sampled at once, over all frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,57 +67,50 @@ def track(
 ) -> Tracks:
     """Compare each frame with frame `against`, or with the mean of the others, which is far less noisy."""
 
-    def chunk(start: int) -> tuple[np.ndarray, np.ndarray]:
-        centres = tried[:, start : start + _CHUNK]
-        sampled = [sample(plane, at, sigma) for plane, at in zip(planes, centres, strict=True)]
-        patches, inside = np.stack([patch for patch, _ in sampled]), np.stack([seen for _, seen in sampled])
-        root = tone(patches[:, :, 0])
-        patches[:, :, 1:] *= (np.float32(0.5) / root * (patches[:, :, 0] < tone.white))[:, :, None]
-        patches[:, :, 0] = root
-        patches -= patches.mean(-1, keepdims=True)
-        return _with_others(patches, inside) if against is None else _with_one(patches, inside, against)
+    def chunk(centres: np.ndarray) -> tuple[np.ndarray, ...]:
+        patches, inside = sample_each(planes, centres, sigma)
+        return inside, *moments(patches, inside, tone.toe, tone.white, against)
 
-    parts = parallel_map(chunk, range(0, len(points), _CHUNK))
-    stiffness, demand = (np.concatenate(values, 1) for values in zip(*parts, strict=True))
+    count = min(-(-len(planes) * len(points) // (2 * _CHUNK)) * 2, len(points))
+    parts = parallel_map(chunk, np.array_split(tried, count, 1))
+    inside, sums, shared = (np.concatenate(values, -1) for values in zip(*parts, strict=True))
+    energy, pull, variance = sums[:3].astype(float), sums[3:5], sums[5]
+    if against is not None:
+        stiffness, demand = _whitened(energy, energy, pull, variance, inside & inside[against], floor_px=0.1)
+    else:
+        seen = inside.sum(0)
+        typical = (variance * inside).sum(0) / np.maximum(seen, 1)
+        pull, variance = pull * np.maximum(seen - 1, 0) / np.maximum(seen, 1), np.maximum(typical, variance / 1.5)
+        stiffness, demand = _whitened(_signal(shared), energy, pull, variance, inside & (seen > 1), floor_px=0.02)
     return Tracks(points, tried, stiffness / planes[0].factor, demand)
 
 
-def _with_one(patches: np.ndarray, inside: np.ndarray, reference: int) -> tuple[np.ndarray, np.ndarray]:
-    gradient = (patches[:, :, 1:] + patches[reference, :, 1:]) / 2
-    residual = patches[:, :, 0] - patches[reference, :, 0]
-    energy = gradient @ gradient.swapaxes(-1, -2)
-    pull = (gradient @ residual[..., None])[..., 0]
-    return _whitened(energy, energy, pull, (residual**2).mean(-1), inside & inside[reference], floor_px=0.1)
+def _signal(shared: np.ndarray) -> np.ndarray:
+    """Noise inflates a gradient's square, but not the product of two independent halves (Karam 2019, Theorem 6).
 
-
-def _with_others(patches: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    patches *= inside[..., None, None]
-    count = inside.sum(0).astype(np.float32)
-    halves = patches[0::2].sum(0), patches[1::2].sum(0)
-    others = (halves[0] + halves[1] - patches) * (1 / np.maximum(count - 1, 1))[:, None, None]
-    residual, gradient = patches[:, :, 0] - others[:, :, 0], others[:, :, 1:]
-    energy = gradient @ gradient.swapaxes(-1, -2)
-    pull = (gradient @ residual[..., None])[..., 0] * (np.maximum(count - 1, 0) / np.maximum(count, 1))[:, None]
-
-    # Noise inflates a gradient's square, but not the product of two independent halves (Karam 2019, Theorem 6).
-    even, odd = (half[:, 1:] / np.maximum(inside[i::2].sum(0), 1)[:, None, None] for i, half in enumerate(halves))
-    cross = even @ odd.swapaxes(-1, -2)
-    strengths, axes = np.linalg.eigh((cross + cross.swapaxes(-1, -2)) / 2)
-    chance = 0.05 * ((even - odd) ** 2).sum((1, 2))[:, None]
-    signal = (axes * np.where(strengths > chance, strengths, 0)[:, None]) @ axes.swapaxes(-1, -2)
-
-    variance = (residual**2).mean(-1)
-    typical = (variance * inside).sum(0) / np.maximum(count, 1)
-    return _whitened(signal, energy, pull, np.maximum(typical, variance / 1.5), inside & (count > 1), floor_px=0.02)
+    Directions in which that product could be chance are dropped.
+    """
+    xx, xy, yy, chance = shared[0], shared[1], shared[2], 0.05 * shared[3]
+    strengths, axes = np.linalg.eigh(np.array([[xx, xy], [xy, yy]]).T)
+    signal = (axes * np.where(strengths > chance[:, None], strengths, 0)[:, None]) @ axes.swapaxes(-1, -2)
+    return signal.reshape(-1, 4).T[[0, 1, 3]]
 
 
 def _whitened(
     signal: np.ndarray, energy: np.ndarray, pull: np.ndarray, variance: np.ndarray, seen: np.ndarray, floor_px: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """No patch is trusted beyond `floor_px`, or one crisp object would outvote the scene."""
-    energy = energy.astype(float)
-    trace = energy[..., 0, 0] + energy[..., 1, 1]
+    """`signal` and `energy` start with an axis of xx, xy and yy.
+
+    No patch is trusted beyond `floor_px`, or one crisp object would outvote the scene.
+    """
+    trace = energy[0] + energy[2]
     spread = 2 * variance + floor_px**2 * trace / 2 + 1e-12  # neighbouring samples share noise, hence the 2
-    ridge = (1e-3 * trace + 1e-12)[..., None, None] * np.eye(2)
-    whiten = np.linalg.inv(np.linalg.cholesky(energy + ridge)) * (seen / np.sqrt(spread))[..., None, None]
-    return whiten @ signal, -(whiten @ pull[..., None])[..., 0]
+    xx, yy, scale = energy[0] + 1e-3 * trace + 1e-12, energy[2] + 1e-3 * trace + 1e-12, seen / np.sqrt(spread)
+    # The inverse of the energy's Cholesky factor.
+    lean = energy[1] / xx
+    first, second = scale / np.sqrt(xx), scale / np.sqrt(yy - lean * energy[1])
+
+    def whiten(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.stack([first * x, second * (y - lean * x)], -1)
+
+    return np.stack([whiten(signal[0], signal[1]), whiten(signal[1], signal[2])], -1), -whiten(pull[0], pull[1])

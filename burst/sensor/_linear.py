@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel
@@ -15,6 +14,7 @@ from burst.numerics._parallel import Tile
 from burst.numerics._separable import aligned
 from burst.sensor import _srgb
 from burst.sensor._faults import Faults
+from burst.sensor._squares import looked_up_squares, scaled_squares
 from capture_format import Pixels
 
 _GREY = np.array([0.25, 0.5, 0.25], np.float32)  # what a Bayer mosaic averages to
@@ -108,13 +108,12 @@ class LinearFrame:
 
     def squares(self, corners: np.ndarray, size: int, channel: int | None = None) -> np.ndarray:
         """(n, size, size) radiance at the (x, y) `corners`: the mosaic itself, or grey or one channel of RGB."""
-        data = self.pixels.data
-        if self.is_mosaic:
-            light = self.light(sliding_window_view(data, (size, size))[corners[:, 1], corners[:, 0]])
-        else:
-            colour = self.light(sliding_window_view(data, (size, size, 3))[corners[:, 1], corners[:, 0], 0])
-            light = colour @ _GREY if channel is None else colour[..., channel]
-        return light if self.gain == 1 else light * np.float32(self.gain)
+        pixels = self.pixels
+        if not self.is_mosaic:
+            mix = _GREY if channel is None else np.eye(3, dtype=np.float32)[channel]
+            return looked_up_squares(pixels.data, corners, size, self.tables[:3] * mix[:, None])
+        black = sum(pixels.black) / 4
+        return scaled_squares(pixels.data, corners, size, black, self.gain / (pixels.white - black))
 
 
 @lru_cache
