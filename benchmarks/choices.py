@@ -14,8 +14,9 @@ import burst
 from burst import motion, regression
 from burst.motion._coarse import match
 from burst.numerics._parallel import use_threads
-from burst.sensor._linear import LinearFrame, grey
+from burst.sensor._linear import LinearFrame
 from burst.sensor._srgb import encode
+from burst.sensor._thumbnails import thumbnails
 from burst.simulate import simulate
 
 PHOTOS = data.chelsea, data.astronaut, data.coffee, data.rocket
@@ -26,7 +27,7 @@ def coarse_alignment() -> None:
     found = []
     for seed, photo in enumerate(PHOTOS * 3):
         simulation = simulate(photo(), size=(448, 296), noise=0.06, exposure_ms=5.0, frames=12, seed=seed)
-        first, *others = (np.sqrt(abs(grey(LinearFrame(f.read()).binned(4)))) for f in simulation.capture.frames)
+        first, *others = (np.sqrt(abs(thumbnails(LinearFrame(f.read()), 4)[0])) for f in simulation.capture.frames)
         for other, truth in zip(others, np.median(simulation.truth.flow()[1:], (1, 2)) / 4, strict=True):
             shifts = match(first, other)[0], motion.register_projections(first, other, max_shift=20)[::-1]
             found.append([abs(shift - truth).max() <= 1.5 for shift in shifts])

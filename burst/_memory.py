@@ -1,4 +1,4 @@
-"""How much memory a burst needs, so that one too large is refused and never killed."""
+"""How much memory a burst needs, so that one too large is refused and never killed; and when it is claimed."""
 
 from __future__ import annotations
 
@@ -6,11 +6,16 @@ import contextlib
 import ctypes
 import os
 import sys
+import threading
 from pathlib import Path
 
+import numpy as np
+
+from burst.numerics._parallel import thread_count
 from capture_format import Burst, CaptureError
 
 _BYTES_PER_OUTPUT_PIXEL = {"fast": 48, "balanced": 48, "best": 80}
+_MADV_POPULATE_WRITE, _PIECE = 23, 2 << 20
 
 
 def peak_bytes(
@@ -33,6 +38,21 @@ def available_bytes() -> float:
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limits)
+
+
+def claim_ahead(array: np.ndarray) -> None:
+    """Have an idle core map the array's pages, whose first touch would otherwise take a tenth of a fast run."""
+    if sys.platform != "linux" or thread_count() == 1:
+        return
+
+    def claim() -> None:
+        madvise, start = ctypes.CDLL(None).madvise, array.ctypes.data
+        # In pieces, since each call keeps the other threads from mapping anything.
+        for at in range(start + -start % _PIECE, start + array.nbytes - _PIECE, _PIECE):
+            if madvise(ctypes.c_void_p(at), ctypes.c_size_t(_PIECE), _MADV_POPULATE_WRITE):
+                return  # before Linux 5.14
+
+    threading.Thread(target=claim, daemon=True).start()
 
 
 def release_freed() -> None:

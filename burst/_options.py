@@ -27,7 +27,8 @@ class Preset:
         return self.for_rendered if source.transfer == "srgb" else self.for_raw
 
 
-_FAST, _BEST = Effort(fine_levels=1, squares=8), Effort(fine_levels=3, squares=96, non_local=(3, 10, 16))
+_FAST = Effort(fine_levels=1, squares=8, finest_chroma=False)
+_BEST = Effort(fine_levels=3, squares=96, non_local=(3, 10, 16))
 PRESETS = {
     "fast": Preset(300, 1, False, (), _FAST, _FAST),
     "balanced": Preset(800, 2, True, (), Effort(2, 32), Effort(2, 32, non_local=(5, 5, 8))),

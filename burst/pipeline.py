@@ -6,8 +6,10 @@ import os
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 import capture_format
-from burst._memory import check_memory, release_freed
+from burst._memory import check_memory, claim_ahead, release_freed
 from burst._options import PRESETS, check_options
 from burst._result import Result
 from burst._stages import Progress, Stages
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
     from burst.calibrate import CameraProfile
 
 __all__ = ["process"]
+
+_MANY_FRAMES = 24  # past this, their thumbnails make way for the image
 
 
 def process(
@@ -65,6 +69,12 @@ def process(
     with use_threads(threads):
         with stage("reading"):
             shots, unread = read_shots(capture, reference)
+        image, many = (
+            np.zeros((3, capture.height * scale, capture.width * scale), np.float32),
+            len(shots) > _MANY_FRAMES,
+        )
+        if not many:
+            claim_ahead(image)
         with stage("aligning"):
             place = place_of(shots, reference)
             alignment = align(capture, shots, rig, doubt, reference=place, patches=spend.patches, passes=spend.passes)
@@ -72,21 +82,22 @@ def process(
             noise = measure_noise(alignment, known_noise)
             merger = plan_merge(alignment, noise, scale=scale, rounds=spend.rounds, thorough=spend.thorough)
         with stage("deblurring"):
-            deblurred = _deblur.deblur(capture, alignment, merger, when=deblur, preset=preset, strength=strength)
+            deblurred = _deblur.deblur(capture, alignment, merger, image, when=deblur, preset=preset, strength=strength)
         summary, registration = summarise(capture, alignment, unread, deblurred, imu=imu), alignment.registration
         flows = {shot.index: source.to_reference for shot, source in zip(alignment.shots, merger.sources, strict=True)}
         frame, clip_level = merger.sources[merger.reference].frame, merger.clip_level
         del shots, alignment  # their thumbnails are no longer needed
-        release_freed()
+        if many:
+            release_freed()
 
         radiance, error, frames_merged, shrinkage = deblurred.radiance, deblurred.noise_sigma, None, None
         if radiance is None and denoise == "none":
             with stage("merging"):
-                radiance = merger.radiance()
+                radiance = merger.radiance(image)
         elif radiance is None:
             effort = spend.effort(frame.pixels)
             with stage("merging"):
-                merged = merger.merged(4 * effort.squares)
+                merged = merger.merged(image, 4 * effort.squares)
             del merger  # and with it the frames
             with stage("denoising"):
                 denoised = _denoise.denoise(merged, denoise, strength, effort, frame.pixels, noise)

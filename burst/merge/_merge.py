@@ -68,9 +68,8 @@ class Merger:
         errors = np.stack([cv2.resize(plane, tile.shape[::-1], interpolation=cv2.INTER_AREA) for plane in errors])
         return float(np.mean((filtered(errors, _VALUES_FROM_SPLINE) if self.zoom > 1 else errors) ** 2)) * self.zoom**4
 
-    def radiance(self) -> np.ndarray:
-        """(3, H, W): the regression's own estimate."""
-        out = np.empty((3, self.shape[0] * self.scale, self.shape[1] * self.scale), np.float32)
+    def radiance(self, out: np.ndarray) -> np.ndarray:
+        """The regression's own estimate, in `out`: float32 (3, H, W) at the output's scale."""
         thorough = self if self.demosaics else replace(self, rounds=max(self.rounds, (4,), key=sum))
 
         def fill(tile: Tile) -> None:
@@ -84,9 +83,9 @@ class Merger:
         parallel_map(fill, self._tiles())
         return out
 
-    def merged(self, squares: int) -> Merged:
-        """The noise is kept whole in up to so many `squares`."""
-        out = Merged.empty(self.shape[0] * self.scale, self.shape[1] * self.scale, squares, self.stabiliser)
+    def merged(self, image: np.ndarray, squares: int) -> Merged:
+        """Merge into `image`, as for `radiance`. The noise is kept whole in up to so many `squares`."""
+        out = Merged.empty(image, squares, self.stabiliser)
         parallel_map(lambda tile: self._fill(out, tile), self._tiles())
         return out
 
@@ -169,14 +168,11 @@ class Merger:
         place, grid = tile.scaled(self.scale), self._grid(tile).scaled(self.scale)
         density = self.sources[0].frame.density
         spread = NoiseModel(self.noise.shot / density, self.noise.read / density)
-        stable = self.stabiliser.forward(estimate, together, opposed, frames, spread)
-        out.put(place, *(each[:, *place.within(grid)] for each in stable))
+        target = place.inside(grid), out.image, (place.top, place.left)
+        out.keep_noise(place, self.stabiliser.forward(estimate, together, opposed, frames, spread, *target))
 
         cells = Tile(place.top // CELL, place.left // CELL, -(-place.bottom // CELL), -(-place.right // CELL))
-        whole, size = cells.scaled(CELL).within(grid), cells.shape[::-1]
-        small = np.stack(
-            [cv2.resize(plane[whole], size, interpolation=cv2.INTER_AREA) for plane in (*estimate, *frames)]
-        )
+        small = np.concatenate([halved(halved(each, cells.scaled(CELL).inside(grid))) for each in (estimate, frames)])
         variance = np.stack([spread.variance(small[colour], colour) for colour in range(3)]) / small[3]
         out.variance[:, *cells.slices] = self.stabiliser.variance(small[:3], variance)
         out.frames[cells.slices] = count = small[3] / self._heaviest

@@ -33,10 +33,11 @@ class Merged:
     stabiliser: Stabiliser
 
     @classmethod
-    def empty(cls, height: int, width: int, squares: int, stabiliser: Stabiliser) -> Merged:
+    def empty(cls, image: np.ndarray, squares: int, stabiliser: Stabiliser) -> Merged:
+        _, height, width = image.shape
         cells = -(-height // CELL), -(-width // CELL)
         return cls(
-            np.empty((3, height, width), np.float32),
+            image,
             {square: np.empty((3, *square.shape), np.float32) for square in squares_of((height, width), squares)},
             np.empty((3, height // 2, width // 2), np.float32),
             np.empty((3, *cells), np.float32),
@@ -45,9 +46,8 @@ class Merged:
             stabiliser,
         )
 
-    def put(self, place: Tile, image: np.ndarray, noise: np.ndarray) -> None:
-        """One tile's planes. Its corner is even."""
-        self.image[:, *place.slices] = image
+    def keep_noise(self, place: Tile, noise: np.ndarray) -> None:
+        """One tile's. Its corner is even."""
         self.half_noise[:, place.top // 2 : place.bottom // 2, place.left // 2 : place.right // 2] = halved(noise)
         for square, kept in self.noise.items():
             if shared := square.overlap(place):

@@ -13,7 +13,8 @@ from burst.motion._model import GlobalMotion
 from burst.motion._tracks import Tone
 from burst.numerics._parallel import parallel_map
 from burst.sensor._linear import grey
-from burst.sensor._read import Shot, halved
+from burst.sensor._read import Shot
+from burst.sensor._thumbnails import halved
 
 _SAME_EXPOSURE = 0.2  # in natural logs
 

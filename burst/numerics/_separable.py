@@ -9,7 +9,7 @@ import numpy as np
 
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
-from burst.numerics._parallel import parallel_map
+from burst.numerics._parallel import Tile, parallel_map
 
 
 def aligned(shape: tuple[int, ...]) -> np.ndarray:
@@ -91,14 +91,22 @@ def _filter(planes: np.ndarray, taps: np.ndarray, line: np.ndarray, out: np.ndar
                 simd.prefetch(here, (reach + 1) * width + x)
 
 
-def halved(planes: np.ndarray) -> np.ndarray:
-    """The means of 2×2 pixels of (n, h, w) planes; an odd row or column is dropped."""
-    height, width = planes.shape[1] // 2, planes.shape[2] // 2
-    out = np.empty((len(planes), height, width), np.float32)
-
-    def fill(index: int) -> None:
-        cv2.resize(planes[index, : 2 * height, : 2 * width], (width, height), out[index], interpolation=cv2.INTER_AREA)
-
-    # Threads pay only on a whole image.
-    list((parallel_map if out.size > 1e6 else map)(fill, range(len(planes))))
+def halved(planes: np.ndarray, area: Tile | None = None) -> np.ndarray:
+    """The means of 2×2 pixels of (n, h, w) planes, or of an `area` of them; an odd row or column is dropped."""
+    planes, area = np.ascontiguousarray(planes), area or Tile(0, 0, *planes.shape[1:])
+    out = np.empty((len(planes), area.shape[0] // 2, area.shape[1] // 2), np.float32)
+    if out.size > 1e6:  # threads pay only on a whole image
+        parallel_map(lambda i: _halve(planes[i : i + 1], area.top, area.left, out[i : i + 1]), range(len(planes)))
+    else:
+        _halve(planes, area.top, area.left, out)
     return out
+
+
+@bare_kernel
+def _halve(planes: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
+    for index in range(len(out)):
+        for row in range(out.shape[1]):
+            upper, lower = planes[index, top + 2 * row, left:], planes[index, top + 2 * row + 1, left:]
+            line = out[index, row]
+            for x in range(len(line)):
+                line[x] = (upper[2 * x] + lower[2 * x] + upper[2 * x + 1] + lower[2 * x + 1]) * np.float32(0.25)

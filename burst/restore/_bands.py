@@ -23,6 +23,7 @@ REACH = 5
 RUN = 16
 """Coefficients shrunk at once: two registers' worth, since each waits on a long chain of operations."""
 _MOST_SIGMAS = 4.5
+_PLAIN_SIGMAS = 2.5  # how far a chroma that has no gains is drawn towards its prediction
 
 
 @inline
@@ -163,6 +164,13 @@ def _precision(band_noise: np.ndarray, channel: int) -> float:
     return 1 / (band_noise[channel, 0] + band_noise[channel, 1] + band_noise[channel, 2])
 
 
+@inline
+def _slope(wide: np.ndarray, channel: int, at: int, luma_precision: np.ndarray) -> np.ndarray:
+    """Of a chroma against luma nearby."""
+    both = simd.load16(wide, (channel + 2) * wide.shape[1] * wide.shape[2] + at)
+    return both / (simd.load16(wide, at) + 0.3 / luma_precision)
+
+
 @bare_kernel
 def shrink(
     details: np.ndarray,
@@ -173,12 +181,14 @@ def shrink(
     weights: np.ndarray,
     step: int,
     stride: int,
+    learned: int,
     out: np.ndarray,
     records: np.ndarray,
 ) -> None:
     """Shrink the RUN coefficients at `step` rows and columns and every `stride` after it, in all bands, into `out`.
 
     A band's noise is `band_noise`, (3, 3), over `precision`, (3, h, w). `weights` is flat from (3, 3, 2, FEATURES).
+    Only the first `learned` channels, 1 or 3, use them.
     `wide` is scratch of six planes. Unless it is empty, `records`, (3, 3, RECORD, n), gets what training needs.
     """
     _, height, width = low.shape
@@ -188,7 +198,7 @@ def shrink(
     _spread(wide[:5], step, wide[5])
     _clear_rims(out, plane, first)
     summed = _precision(band_noise, 0), _precision(band_noise, 1), _precision(band_noise, 2)
-    for channel in range(3):
+    for channel in range(learned):
         for number, at in enumerate(range(first, plane - first - RUN, stride)):
             here = channel * plane + at
             local = simd.load16(precision, here)
@@ -200,7 +210,7 @@ def shrink(
             parents = (a - b) + (c - d), (a + b) - (c + d), (a - b) - (c - d)
             luma_precision = simd.load16(precision, at) * summed[0]
             if channel:
-                slope = simd.load16(wide, here + 2 * plane) / (simd.load16(wide, at) + 0.3 / luma_precision)
+                slope = _slope(wide, channel, at, luma_precision)
                 others = slope
             else:
                 slope = simd.fill16(0)
@@ -233,3 +243,12 @@ def shrink(
                 if count:
                     for index, record in enumerate((simd.fill16(1), *features, rough, smooth, predicted)):
                         simd.store(records, (band * RECORD + index) * count + RUN * number, record)
+    for channel in range(learned, 3):
+        for at in range(first, plane - first - RUN, stride):
+            deviation = simd.sqrt(1 / simd.load16(precision, channel * plane + at))
+            slope = _slope(wide, channel, at, simd.load16(precision, at) * summed[0])
+            for orientation in range(3):
+                j = (3 * channel + orientation) * plane + at
+                value, predicted = simd.load16(details, j), slope * simd.load16(out, orientation * plane + at)
+                most = deviation * (_PLAIN_SIGMAS * np.sqrt(band_noise[channel, orientation]))
+                simd.store(out, j, simd.minimum(simd.maximum(predicted, value - most), value + most))

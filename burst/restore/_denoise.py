@@ -33,6 +33,8 @@ class Effort:
     """Of each octave, to learn from."""
     non_local: tuple[int, int, int] | None = None
     """The step, reach and group size of a second, non-local pass."""
+    finest_chroma: bool = True
+    """Whether the finest level learns gains for chroma too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,8 @@ def denoise(
     noisy = Picture(merged.image, merged.variance, merged.balanced)
     sample_of = cache(partial(noisy.sample, merged.noise))
     sample = sample_of(effort.squares)
-    least_error, pyramid = fit_shrinkage(noisy, sample, merged.half_noise, effort.fine_levels, effort.squares)
+    levels = effort.fine_levels, effort.squares, effort.finest_chroma
+    least_error, pyramid = fit_shrinkage(noisy, sample, merged.half_noise, *levels)
     shrinkage = (textured(least_error, sample) if method == "wssim" else least_error).adjusted(strength)
 
     def shown(stable: np.ndarray) -> np.ndarray:

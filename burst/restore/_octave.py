@@ -20,6 +20,7 @@ def denoise_rows(
     band_noise: np.ndarray,
     weights: np.ndarray,
     luma_scales: np.ndarray,
+    learned: np.ndarray,
     between: np.ndarray,
     change_only: int,
     work: np.ndarray,
@@ -30,7 +31,7 @@ def denoise_rows(
 ) -> None:
     """Fill `out`, (3, rows, W), from `top` on: with the denoised means over `first_step` pixels, or their change.
 
-    `precisions` span the image at any resolution. `coarser` is the next octave's change, or empty. The three arrays
+    `precisions` span the image at any resolution. `coarser` is the next octave's change, or empty. The four arrays
     after `first_step` have a row per level. `work` is (9 + 3 levels, 3, h, w), a tile with its `halo`; `wide` is
     (6, h, w) and `half` (3, h / 2 + 3, w / 2 + 3).
     """
@@ -49,9 +50,8 @@ def denoise_rows(
             shrunk = work[9 + 3 * level : 12 + 3 * level]
             analyse(work[low], step, work[2 + level % 2], details)
             low = 2 + level % 2
-            shrink(
-                details, work[low], wide, precision, band_noise[level], weights[level], step, run, shrunk, no_records
-            )
+            noise, channels = band_noise[level], learned[level]
+            shrink(details, work[low], wide, precision, noise, weights[level], step, run, channels, shrunk, no_records)
             if luma_scales[level] != 1:
                 _scale(shrunk[0], luma_scales[level])
             step *= 2

@@ -38,6 +38,8 @@ class Level:
     luma_scale: float = 1.0
     between: tuple[float, ...] = (0.0, 0.0, 0.0)
     """Per channel, the share that is noise of what the next octave, with every second mean, cannot interpolate."""
+    learned: int = 3
+    """The channels that have gains. At 1, chroma only follows luma, except where it is far above the noise."""
 
     def shrink(
         self, image: np.ndarray, precision: np.ndarray, stride: int = RUN, records: np.ndarray = _NO_RECORDS
@@ -45,7 +47,8 @@ class Level:
         """The image's denoised details, by this level alone; see `_bands.shrink`."""
         low, details = _analysed(image, self.step)
         wide, out, weights = aligned((6, *image.shape[1:])), aligned(details.shape), self.weights.ravel()
-        _bands.shrink(details, low, wide, precision, self.band_noise, weights, self.step, stride, out, records)
+        numbers = self.band_noise, weights, self.step, stride, self.learned
+        _bands.shrink(details, low, wide, precision, *numbers, out, records)
         return out
 
 
@@ -77,7 +80,7 @@ class Shrinkage:
 
 
 def fit_shrinkage(
-    picture: Picture, sample: Sample, half_noise: np.ndarray, fine_levels: int, squares: int
+    picture: Picture, sample: Sample, half_noise: np.ndarray, fine_levels: int, squares: int, finest_chroma: bool
 ) -> tuple[Shrinkage, list[Picture]]:
     """Learn from `sample`, and so many `squares` of each coarser octave. The octaves come back too, for `consume`."""
     pyramid, noises = picture.octaves(_OCTAVES + 1 - fine_levels), [half_noise]
@@ -86,7 +89,7 @@ def fit_shrinkage(
 
     def fit(depth: int) -> Level:
         if depth < fine_levels:
-            return _fit_level(sample, depth)
+            return _fit_level(sample, depth, 3 if depth or finest_chroma else 1)
         return _fit_level(
             pyramid[depth - fine_levels + 1].sample(noises[depth - fine_levels], squares), fine_levels - 1
         )
@@ -105,7 +108,7 @@ def _analysed(image: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
     return low, details
 
 
-def _fit_level(sample: Sample, level: int) -> Level:
+def _fit_level(sample: Sample, level: int, learned: int = 3) -> Level:
     image, noise, step = sample.image, sample.noise, 1 << level
     for finer in range(level):
         image, noise = _analysed(image, 1 << finer)[0], _analysed(noise, 1 << finer)[0]
@@ -122,17 +125,17 @@ def _fit_level(sample: Sample, level: int) -> Level:
     limit = 8 * np.quantile(ratios[..., :: 1 + ratios.shape[-1] // 2000], 0.8, -1, keepdims=True)
     band_noise = (np.minimum(ratios, limit).mean(-1) + 1e-6).astype(np.float32)
 
-    start = Level(step, band_noise, np.repeat(START[:, None], 3, 1) * np.float32(DECISIVENESS))
+    start = Level(step, band_noise, np.repeat(START[:, None], 3, 1) * np.float32(DECISIVENESS), learned=learned)
     precision = 1 / (sample.variance * np.float32(1 + MIX**2))
     unit = 1 / np.sqrt(band_noise[..., None] * variance.mean(-1, keepdims=True))
     target = np.stack([(clean - sign * sampled / MIX) * unit for sign in (1, -1)], 2)
-    both = np.empty((2, 3, 3, RECORD, len(places)), np.float32)
+    both = np.empty((2, learned, 3, RECORD, len(places)), np.float32)
     for records, sign in zip(both, (1, -1), strict=True):
         start.shrink(image + np.float32(sign * MIX) * noise, precision, stride, records)
-    both[..., FEATURES:, :] *= unit[..., None]
+    both[..., FEATURES:, :] *= unit[:learned, ..., None]
 
-    weights, counted = np.empty_like(start.weights), keep.astype(np.float32)
-    for channel, bands in product(range(3), ([0, 1], [2])):  # across and down are alike; diagonal is not
+    weights, counted = np.zeros_like(start.weights), keep.astype(np.float32)
+    for channel, bands in product(range(learned), ([0, 1], [2])):  # across and down are alike; diagonal is not
         blocks = [(both[sign, channel, band], target[channel, band, sign]) for band in bands for sign in range(2)]
         weights[channel, bands] = fit_gains(blocks, counted, START[channel], steps=4)
     between = np.clip(_uninterpolated(low_noise, sample) / (_uninterpolated(low, sample) + 1e-20), 0, 1)
@@ -158,6 +161,7 @@ def _denoise(picture: Picture, levels: list[Level], coarser: np.ndarray, finish:
         np.stack([level.band_noise for level in levels]),
         np.stack([level.weights.ravel() for level in levels]),
         np.array([level.luma_scale for level in levels], np.float32),
+        np.array([level.learned for level in levels]),
         np.array(levels[-1].between, np.float32),
     )
 

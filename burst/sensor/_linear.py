@@ -80,7 +80,7 @@ class LinearFrame:
             codes, corner = _mirrored(codes, box), (0, 0)
         out = aligned((1 if self.is_mosaic else 3, *box.shape)) if out is None else out
         if self.is_mosaic and self.pixels.transfer == "linear" and box.shape[1] >= 16:
-            _scale(codes, *corner, np.float32(int(self.pixels.white)), self._levels, out[0])
+            _scale(codes, *corner, np.float32(int(self.pixels.white)), self.levels, out[0])
         else:
             _look_up(codes.reshape(len(codes), -1), *corner, self.tables, out)
         if self.faults:
@@ -88,23 +88,10 @@ class LinearFrame:
         return out
 
     @cached_property
-    def _levels(self) -> np.ndarray:
-        """(row's parity, black and gain, 16 columns)."""
+    def levels(self) -> np.ndarray:
+        """A mosaic's, as (row's parity, black and gain, 16 columns)."""
         black = np.tile(np.reshape(self.pixels.black, (2, 2)), 8)
         return np.stack([black, self.gain / (self.pixels.white - black)], 1).astype(np.float32)
-
-    def binned(self, factor: int) -> np.ndarray:
-        """(h, w, 3) radiance averaged over squares of an even `factor`, centred on (i + 0.5) × factor − 0.5."""
-        height, width = (length // factor for length in self.shape)
-        pixels = self.pixels
-        if pixels.cfa is None:
-            codes = pixels.data[: height * factor, : width * factor]
-            return self.light(cv2.resize(codes, (width, height), interpolation=cv2.INTER_AREA)) * np.float32(self.gain)
-        sums = np.zeros((height, width, 4), np.float32)
-        _sum_quads(pixels.data, factor, sums)
-        share = np.eye(3)[:, pixels.cfa] / np.bincount(pixels.cfa)[:, None]
-        scale = share * self.gain / (pixels.white - np.array(pixels.black))
-        return cv2.transform(sums, np.column_stack([scale * 4 / factor**2, -scale @ pixels.black]))
 
     def squares(self, corners: np.ndarray, size: int, channel: int | None = None) -> np.ndarray:
         """(n, size, size) radiance at the (x, y) `corners`: the mosaic itself, or grey or one channel of RGB."""
@@ -173,20 +160,3 @@ def _look_up(codes: np.ndarray, top: int, left: int, tables: np.ndarray, out: np
                 target[at] = even[min(np.uint64(line[at * np.uint64(depth)]), last)]
                 at += np.uint64(1)
                 target[at] = odd[min(np.uint64(line[at * np.uint64(depth)]), last)]
-
-
-_quad = simd.shuffle(0, 1, 6, 7)
-
-
-@bare_kernel
-def _sum_quads(mosaic: np.ndarray, factor: int, sums: np.ndarray) -> None:
-    height, width, _ = sums.shape
-    stride = mosaic.shape[1]
-    for y in range(0, height * factor, 2):
-        for column in range(width):
-            at, total = (y // factor * width + column) * 4, simd.fill4(0)
-            for x in range(column * factor, (column + 1) * factor, 2):
-                # The lower load starts two samples early, so that it never passes the end of the array.
-                upper, lower = simd.load4(mosaic, y * stride + x), simd.load4(mosaic, (y + 1) * stride + x - 2)
-                total += _quad(upper, lower)
-            simd.store(sums, at, simd.load4(sums, at) + total)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 
 from burst.numerics._parallel import parallel_map
 from burst.sensor._faults import Faults
-from burst.sensor._linear import LinearFrame, grey
+from burst.sensor._linear import LinearFrame
+from burst.sensor._thumbnails import thumbnails
 from capture_format import Burst, CaptureError
 
 _SMALLEST_PX = 16
@@ -51,11 +51,6 @@ class Shot:
         return replace(self, frame=replace(frame, faults=faults))
 
 
-def halved(image: np.ndarray) -> np.ndarray:
-    height, width = image.shape[0] // 2, image.shape[1] // 2
-    return cv2.resize(image[: 2 * height, : 2 * width], (width, height), interpolation=cv2.INTER_AREA)
-
-
 def read_shots(capture: Burst, reference: int | None = None) -> tuple[list[Shot], dict[int, str]]:
     """The frames that can be decoded, and by index why the others cannot. The `reference` must be among them."""
     if reference is not None and not 0 <= reference < len(capture.frames):
@@ -75,9 +70,8 @@ def read_shots(capture: Burst, reference: int | None = None) -> tuple[list[Shot]
         frame = LinearFrame(replace(pixels, data=np.ascontiguousarray(pixels.data)))
         if frame.shape != (capture.height, capture.width):
             return CaptureError(source.name, "is not the size of the other frames", "Remove it from the burst")
-        colour = frame.binned(factor)
         light = source.exposure_ns * float(source.iso or 1) if source.exposure_ns else None
-        return Shot(index, frame, factor, grey(colour), halved(colour), light, source.iso)
+        return Shot(index, frame, factor, *thumbnails(frame, factor), light, source.iso)
 
     results = parallel_map(read, range(len(capture.frames)))
     shots = [result for result in results if isinstance(result, Shot)]

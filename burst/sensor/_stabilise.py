@@ -9,6 +9,7 @@ import numpy as np
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
 from burst.numerics._opponent import mixed
+from burst.numerics._parallel import Tile
 from burst.numerics._separable import aligned
 from burst.sensor._noise import NoiseModel
 
@@ -27,16 +28,25 @@ class Stabiliser:
     """3×3. Luma weighs each colour by its precision, so its noise is least and unrelated to the chromas'."""
 
     def forward(
-        self, estimate: np.ndarray, change: np.ndarray, noise: np.ndarray, frames: np.ndarray, model: NoiseModel
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`estimate + change`, and a sample of its `noise`, whose variance is `model`'s over `frames`, (h, w).
+        self,
+        estimate: np.ndarray,
+        change: np.ndarray,
+        noise: np.ndarray,
+        frames: np.ndarray,
+        model: NoiseModel,
+        area: Tile,
+        out: np.ndarray,
+        corner: tuple[int, int],
+    ) -> np.ndarray:
+        """Put `estimate + change`, over an `area` at least 16 wide, at this `corner` of `out`; return its `noise`.
 
-        As much of `change` as could be noise goes along the curve's tangent, so that noise adds no bias.
+        That is a sample of noise whose variance is `model`'s over `frames`, (h, w). As much of `change` as could be
+        noise goes along the curve's tangent, so that noise adds no bias.
         """
-        stable, stable_noise = aligned((2, *estimate.shape))
+        stable_noise = aligned((3, *area.shape))
         numbers = np.array([*self._numbers(self.opponent), *model.shot, *model.read], np.float32)
-        _forward(estimate, change, noise, frames, numbers, stable, stable_noise)
-        return stable, stable_noise
+        _forward(estimate, change, noise, frames, numbers, area.top, area.left, *corner, out, stable_noise)
+        return stable_noise
 
     def variance(self, radiance: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """What independent noise of this `variance`, at this `radiance`, becomes."""
@@ -97,19 +107,29 @@ def _forward(
     noise: np.ndarray,
     frames: np.ndarray,
     numbers: np.ndarray,
-    stable: np.ndarray,
-    stable_noise: np.ndarray,
+    top: int,
+    left: int,
+    out_top: int,
+    out_left: int,
+    out: np.ndarray,
+    out_noise: np.ndarray,
 ) -> None:
-    plane = estimate.size // 3
-    for start in range(0, plane, 16):
-        at = min(start, plane - 16)
-        per_frame = 1 / simd.load16(frames, at)
-        red, red_noise = _curve(estimate, change, noise, at, per_frame, numbers, 0)
-        green, green_noise = _curve(estimate, change, noise, plane + at, per_frame, numbers, 1)
-        blue, blue_noise = _curve(estimate, change, noise, 2 * plane + at, per_frame, numbers, 2)
-        for row in range(3):
-            simd.store(stable, row * plane + at, _mix(numbers, row, red, green, blue))
-            simd.store(stable_noise, row * plane + at, _mix(numbers, row, red_noise, green_noise, blue_noise))
+    (_, rows, columns), plane = out_noise.shape, estimate.size // 3
+    for y in range(rows):
+        for start in range(0, columns, 16):
+            x = min(start, columns - 16)
+            at = (top + y) * estimate.shape[2] + left + x
+            per_frame = 1 / simd.load16(frames, at)
+            red, red_noise = _curve(estimate, change, noise, at, per_frame, numbers, 0)
+            green, green_noise = _curve(estimate, change, noise, plane + at, per_frame, numbers, 1)
+            blue, blue_noise = _curve(estimate, change, noise, 2 * plane + at, per_frame, numbers, 2)
+            for row in range(3):
+                to = (row * out.shape[1] + out_top + y) * out.shape[2] + out_left + x
+                simd.store(out, to, _mix(numbers, row, red, green, blue))
+                simd.prefetch(out, to + out.shape[2])
+                simd.store(
+                    out_noise, (row * rows + y) * columns + x, _mix(numbers, row, red_noise, green_noise, blue_noise)
+                )
 
 
 @bare_kernel

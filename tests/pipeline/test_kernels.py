@@ -23,6 +23,7 @@ from burst.sensor._linear import LinearFrame
 from burst.sensor._noise import NoiseModel, fit_noise
 from burst.sensor._srgb import decode
 from burst.sensor._stabilise import stabiliser
+from burst.sensor._thumbnails import thumbnails
 from capture_format import Pixels
 
 SEEDS = range(4)
@@ -189,14 +190,18 @@ def test_stabiliser_inverts(seed):
     rng = np.random.default_rng(seed)
     model = NoiseModel(np.full(3, 1e-3), np.full(3, 1e-5))
     space = stabiliser(model, np.array([0.5, 1, 0.6]), np.array([0.25, 0.5, 0.25]), 0.1, 8)
-    image = rng.random((3, *rng.integers(4, 20, 2)), np.float32)
-    stable, _ = space.forward(image, 0 * image, 0 * image, np.full_like(image[:1], 1e6), model)
-    np.testing.assert_allclose(space.inverse(stable), image, atol=1e-5)
+    image = rng.random((3, *rng.integers(18, 36, 2)), np.float32)
+    stable, inner = np.zeros((3, 40, 50), np.float32), Tile(1, 2, *image.shape[1:])
+    space.forward(image, 0 * image, 0 * image, np.full_like(image[:1], 1e6), model, inner, stable, (3, 5))
+    place = np.s_[:, 3 : 3 + inner.shape[0], 5 : 5 + inner.shape[1]]
+    np.testing.assert_allclose(space.inverse(stable)[place], image[:, *inner.slices], atol=1e-5)
+    stable[place] = 0
+    assert not stable.any()
 
 
 @pytest.mark.parametrize("factor", [2, 4])
 def test_binning_averages_each_colour_above_its_own_black(factor):
-    codes = np.random.default_rng(factor).integers(0, 1024, (18, 26), np.uint16)
+    codes = np.random.default_rng(factor).integers(0, 1024, (18, 27), np.uint16)
     black = np.array([60.0, 62, 64, 66])
     frame = LinearFrame(Pixels(data=codes, cfa=(1, 2, 0, 1), black=tuple(black), white=1023, transfer="linear"))
     quads = codes[: 18 // factor * factor, : 26 // factor * factor].reshape(
@@ -204,7 +209,12 @@ def test_binning_averages_each_colour_above_its_own_black(factor):
     )
     light = (quads.mean((1, 4)).swapaxes(1, 2).reshape(-1, 26 // factor, 4) - black) / (1023 - black)
     expected = np.dstack([light[..., 2], light[..., [0, 3]].mean(-1), light[..., 1]])
-    np.testing.assert_allclose(frame.binned(factor), expected, atol=1e-5)
+    fine, coarse = thumbnails(frame, factor)
+    np.testing.assert_allclose(fine, light.mean(-1), atol=1e-5)
+    rows, columns = coarse.shape[:2]
+    np.testing.assert_allclose(
+        coarse, expected[: 2 * rows, : 2 * columns].reshape(rows, 2, -1, 2, 3).mean((1, 3)), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("seed", SEEDS)

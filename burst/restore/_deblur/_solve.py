@@ -43,9 +43,10 @@ class Deconvolution:
     strength: float
     iterations: int
 
-    def radiance(self) -> np.ndarray:
+    def radiance(self, out: np.ndarray) -> np.ndarray:
+        """`out` comes as zeros."""
         shape, reach = self.sources[0].frame.shape, int(self.trails.reach_px()) + 1
-        out, total = np.zeros((3, *shape), np.float32), np.zeros(shape, np.float32)
+        total = np.zeros(shape, np.float32)
         # A pixel needs the samples within reach of it, and they the image within reach of them.
         halo, rim = _FEATHER + int(1.25 * reach) + CELL + 4, reach + CELL + 2
         parts = tiles(shape, int(np.clip(15 * halo, 512, 1100)), 2)

@@ -17,6 +17,7 @@ from burst.merge._agreement import Source
 from burst.numerics._parallel import parallel_map
 from burst.sensor._linear import LinearFrame, grey
 from burst.sensor._noise import NoiseModel
+from burst.sensor._thumbnails import thumbnails
 
 SIDE = 96
 """Of a patch, in samples."""
@@ -186,7 +187,7 @@ def _grey(frame: LinearFrame, step_px: float) -> tuple[np.ndarray, int, float]:
     """An image to sample at `step_px`, the factor that it is binned by, and the variance of its smoothing in px²."""
     if step_px >= 2.5:
         factor = 2 if step_px < 5 else 4
-        image, variance = grey(frame.binned(factor)), factor**2 / 12
+        image, variance = thumbnails(frame, factor)[0], factor**2 / 12
         return cv2.GaussianBlur(image, (0, 0), 0.5 * step_px / factor), factor, variance + step_px**2 / 4
     image = frame.light(frame.pixels.data) * np.float32(frame.gain)
     image = cv2.GaussianBlur(image if frame.is_mosaic else grey(image), (3, 3), 0)  # it cancels a mosaic's colours

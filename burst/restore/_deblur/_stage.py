@@ -30,9 +30,12 @@ _WRONG_LOG = "the gyro's path does not explain the blur in the frames"
 
 
 def deblur(
-    capture: Burst, alignment: Alignment, merger: Merger, *, when: str, preset: str, strength: float
+    capture: Burst, alignment: Alignment, merger: Merger, out: np.ndarray, *, when: str, preset: str, strength: float
 ) -> Deblurred:
-    """`when` is `auto`, `on` or `off`. Where the result has no `radiance`, the burst is merged as any other."""
+    """`when` is `auto`, `on` or `off`. Where the result has no `radiance`, the burst is merged as any other.
+
+    Otherwise that is `out`, which comes as float32 zeros of the output's shape.
+    """
     found = _find_blur(capture, alignment, merger, when)
     blur, warnings = found.blur, found.warnings
     if blur is None or found.reason:
@@ -50,7 +53,9 @@ def deblur(
     job = Deconvolution(
         blur.sources, blur.trails, _noise(merger), level, blur.slips_px, strength * blur.caution, iterations
     )
-    radiance = job.radiance() if merger.scale == 1 else _enlarged(job.radiance(), merger.scale)
+    radiance = (
+        job.radiance(out) if merger.scale == 1 else _enlarged(job.radiance(np.zeros((3, *merger.shape), "f4")), out)
+    )
     return Deblurred(found.blur_px, radiance, sync=blur.sync, warnings=warnings, kernels=blur.kernels)
 
 
@@ -132,9 +137,8 @@ def _noise(merger: Merger) -> NoiseModel:
     return noise
 
 
-def _enlarged(radiance: np.ndarray, scale: int) -> np.ndarray:
+def _enlarged(radiance: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Blurred frames hold no aliased detail to resolve."""
-    out = np.empty((3, radiance.shape[1] * scale, radiance.shape[2] * scale), np.float32)
     for plane, target in zip(radiance, out, strict=True):
         cv2.resize(plane, target.shape[::-1], target, interpolation=cv2.INTER_CUBIC)
     return out
