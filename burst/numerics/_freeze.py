@@ -10,13 +10,14 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
 
+from burst.numerics._compilers import FOR_OBJECT_CODE
 from burst.numerics._intrinsics import intrinsic
 from burst.numerics._machine_code import SYMBOL, target_machine
 
 
 def object_code(function: Any, kinds: tuple) -> bytes:
     """`function` is numba's; `kinds` and the entry's one argument are as `_machine_code.packed` gives them."""
-    call, options = _caller(function, kinds), dict[str, Any](_nrt=False)
+    call, options = _caller(function, kinds), dict[str, Any](_nrt=False, pipeline_class=FOR_OBJECT_CODE)
     entry = numba.cfunc(types.int64(types.CPointer(types.int64)), **options)(lambda words: call(words))
     module, machine = llvm.parse_assembly(entry.inspect_llvm()), target_machine()
     module.get_function(entry.native_name).name = SYMBOL

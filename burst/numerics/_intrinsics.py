@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from burst.numerics._machine_code import processor
 
@@ -161,16 +161,23 @@ interleave = shuffle(*(lane // 2 + 8 * (lane % 2) for lane in range(16)))
 """Two vectors of eight as one of sixteen, lane about."""
 
 
+def _lane_by_lane(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs, lanes = zip(args, signature.args, strict=True), signature.return_type.lanes
+        return emit(builder, *(_as_vector(context, builder, value, given, lanes) for value, given in pairs))
+
+    return build
+
+
+def _vector_among(first: Any, second: Any) -> _Vector | None:
+    return first if isinstance(first, _Vector) else second if isinstance(second, _Vector) else None
+
+
 def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, first: Any, second: Any) -> Any:
-        kind = first if isinstance(first, _Vector) else second
-
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pairs = zip(args, signature.args, strict=True)
-            return emit(builder, *(_as_vector(context, builder, value, given, kind.lanes) for value, given in pairs))
-
-        return kind(first, second), build
+        kind = _vector_among(first, second)
+        return kind and (kind(first, second), _lane_by_lane(emit))
 
     return apply
 
@@ -239,16 +246,11 @@ def total(_: Any, vector: Any) -> Any:
 
 
 def _define_operator(instruction: str, *symbols: Any) -> None:
-    apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
-
-    def choose(first, second):  # type: ignore[no-untyped-def]  # numba wants the two signatures to be identical
-        if isinstance(first, _Vector) or isinstance(second, _Vector):
-            return lambda first, second: apply(first, second)
-        return None
-
-    options: Any = {"forceinline": True, "no_cpython_wrapper": True}
+    build = _lane_by_lane(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
     for symbol in symbols:
-        overload(symbol, jit_options=options)(choose)
+        type_callable(symbol)(lambda _: _vector_among)
+        for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+            lower_builtin(symbol, *kinds)(build)
 
 
 _define_operator("fadd", operator.add, operator.iadd)
