@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from burst.restore._denoise import Effort
+from burst.restore._effort import Effort
 from capture_format import CaptureError, Pixels
 
 DENOISERS = ("auto", "mmse", "wssim", "none")
@@ -27,7 +27,7 @@ class Preset:
         return self.for_rendered if source.transfer == "srgb" else self.for_raw
 
 
-_FAST = Effort(fine_levels=1, squares=8, finest_chroma=False)
+_FAST = Effort(fine_levels=1, squares=8, finest_chroma=False, fit_steps=2, judged_squares=32)
 _BEST = Effort(fine_levels=3, squares=96, non_local=(3, 10, 16))
 PRESETS = {
     "fast": Preset(300, 1, False, (), _FAST, _FAST),

@@ -11,6 +11,7 @@ import numpy as np
 from burst.merge._merged import Merged
 from burst.numerics._parallel import Tile, parallel_map, tiles
 from burst.numerics._wavelet import analyse
+from burst.restore._effort import Effort
 from burst.restore._fit import MIX
 from burst.restore._noisy import Picture, Sample
 from burst.restore._shrinkage import Shrinkage, fit_shrinkage
@@ -21,20 +22,7 @@ from burst.sensor._noise import NoiseModel
 from capture_format import Pixels
 
 Estimator = Callable[[Picture], np.ndarray]
-_JUDGED_SQUARES = 96  # a third as many leave the estimate 0.3 dB uncertain
 _LOST_LUMA, _ALIASED = 1.0, 0.35  # from simulated bursts of eleven photos at three noise levels
-
-
-@dataclass(frozen=True)
-class Effort:
-    fine_levels: int
-    """Wavelet levels at full resolution."""
-    squares: int
-    """Of each octave, to learn from."""
-    non_local: tuple[int, int, int] | None = None
-    """The step, reach and group size of a second, non-local pass."""
-    finest_chroma: bool = True
-    """Whether the finest level learns gains for chroma too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +42,7 @@ def denoise(
     noisy = Picture(merged.image, merged.variance, merged.balanced)
     sample_of = cache(partial(noisy.sample, merged.noise))
     sample = sample_of(effort.squares)
-    levels = effort.fine_levels, effort.squares, effort.finest_chroma
-    least_error, pyramid = fit_shrinkage(noisy, sample, merged.half_noise, *levels)
+    least_error, pyramid = fit_shrinkage(noisy, sample, merged.half_noise, effort)
     shrinkage = (textured(least_error, sample) if method == "wssim" else least_error).adjusted(strength)
 
     def shown(stable: np.ndarray) -> np.ndarray:
@@ -69,7 +56,7 @@ def denoise(
     elif method == "auto" and effort.non_local:
         best, chosen = _with_non_local(least_error, sample_of(effort.squares // 3), effort.non_local, strength)
     is_best = method in ("auto", "mmse") and strength == 1
-    error = _estimated_error(sample_of(_JUDGED_SQUARES), best, None if is_best else chosen, shown)
+    error = _estimated_error(sample_of(effort.judged_squares), best, None if is_best else chosen, shown)
 
     def light(stable: np.ndarray) -> np.ndarray:
         return lowered(merged.stabiliser.inverse(stable), lifts)

@@ -16,6 +16,7 @@ from burst.numerics._parallel import parallel_map
 from burst.numerics._separable import aligned, halved
 from burst.restore import _bands
 from burst.restore._bands import FEATURES, REACH, RECORD, RUN
+from burst.restore._effort import Effort
 from burst.restore._fit import DECISIVENESS, MIX, START, fit_gains
 from burst.restore._noisy import Picture, Sample
 from burst.restore._octave import denoise_rows
@@ -23,7 +24,7 @@ from burst.restore._octave import denoise_rows
 _Finish = Callable[[np.ndarray], np.ndarray]
 _NO_RECORDS = np.zeros((3, 3, RECORD, 0), np.float32)
 _NOTHING_COARSER = np.zeros((3, 0, 0), np.float32)
-_TILE = 140, 240
+_TILE = 80, 216
 _OCTAVES = 5
 _MOST_GROWTH = np.array([[4], [40], [40]], np.float32)  # cameras smooth chroma far more than luma
 
@@ -80,19 +81,19 @@ class Shrinkage:
 
 
 def fit_shrinkage(
-    picture: Picture, sample: Sample, half_noise: np.ndarray, fine_levels: int, squares: int, finest_chroma: bool
+    picture: Picture, sample: Sample, half_noise: np.ndarray, effort: Effort
 ) -> tuple[Shrinkage, list[Picture]]:
-    """Learn from `sample`, and so many `squares` of each coarser octave. The octaves come back too, for `consume`."""
+    """Learn from `sample`, and from squares of each coarser octave. The octaves come back too, for `consume`."""
+    fine_levels = effort.fine_levels
     pyramid, noises = picture.octaves(_OCTAVES + 1 - fine_levels), [half_noise]
     while len(noises) < len(pyramid) - 1:
         noises.append(halved(noises[-1]))
 
     def fit(depth: int) -> Level:
         if depth < fine_levels:
-            return _fit_level(sample, depth, 3 if depth or finest_chroma else 1)
-        return _fit_level(
-            pyramid[depth - fine_levels + 1].sample(noises[depth - fine_levels], squares), fine_levels - 1
-        )
+            return _fit_level(sample, depth, 3 if depth or effort.finest_chroma else 1, effort.fit_steps)
+        coarser = pyramid[depth - fine_levels + 1].sample(noises[depth - fine_levels], effort.squares)
+        return _fit_level(coarser, fine_levels - 1, 3, effort.fit_steps)
 
     levels = parallel_map(fit, range(fine_levels + len(pyramid) - 1))
     # Noise falls fourfold per level. What grows far beyond that is frames that differ, as in vignetting or flicker.
@@ -108,7 +109,7 @@ def _analysed(image: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
     return low, details
 
 
-def _fit_level(sample: Sample, level: int, learned: int = 3) -> Level:
+def _fit_level(sample: Sample, level: int, learned: int, steps: int) -> Level:
     image, noise, step = sample.image, sample.noise, 1 << level
     for finer in range(level):
         image, noise = _analysed(image, 1 << finer)[0], _analysed(noise, 1 << finer)[0]
@@ -137,7 +138,7 @@ def _fit_level(sample: Sample, level: int, learned: int = 3) -> Level:
     weights, counted = np.zeros_like(start.weights), keep.astype(np.float32)
     for channel, bands in product(range(learned), ([0, 1], [2])):  # across and down are alike; diagonal is not
         blocks = [(both[sign, channel, band], target[channel, band, sign]) for band in bands for sign in range(2)]
-        weights[channel, bands] = fit_gains(blocks, counted, START[channel], steps=4)
+        weights[channel, bands] = fit_gains(blocks, counted, START[channel], steps)
     between = np.clip(_uninterpolated(low_noise, sample) / (_uninterpolated(low, sample) + 1e-20), 0, 1)
     return replace(start, weights=weights * np.float32(DECISIVENESS), between=tuple(between.tolist()))
 

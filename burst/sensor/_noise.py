@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _LEAST_VARIANCE = 1e-9
+_USED = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 0, 0], [0, 1, 0]], bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,10 @@ def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> 
 
 def _non_negative(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Least squares over three terms, trying each set that may be positive."""
-    best, least = np.zeros(3), np.inf
-    for used in ([0, 1, 2], [0, 1], [0, 2], [1, 2], [0], [1]):
-        terms = np.zeros(3)
-        terms[used] = np.linalg.lstsq(columns[:, used], target, rcond=None)[0]
-        if terms.min() >= 0 and (cost := float(((columns @ terms - target) ** 2).sum())) < least:
-            best, least = terms, cost
-    return best
+    scales = np.linalg.norm(columns, axis=0) + 1e-30
+    normal, pull = columns.T @ columns / np.outer(scales, scales) + 1e-12 * np.eye(3), target @ columns / scales
+    # Terms that are left out are pinned to zero by a row of the identity.
+    terms = np.linalg.solve(np.where(_USED[:, None] & _USED[..., None], normal, np.eye(3)), (pull * _USED)[..., None])[
+        ..., 0
+    ]
+    return terms[np.where(terms.min(1) >= 0, terms @ pull, -1).argmax()] / scales
