@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from burst.restore._effort import Effort
 from capture_format import CaptureError, Pixels
@@ -23,8 +23,10 @@ class Preset:
     for_rendered: Effort
     """A camera's own processing leaves noise that wavelets alone tell poorly from texture."""
 
-    def effort(self, source: Pixels) -> Effort:
-        return self.for_rendered if source.transfer == "srgb" else self.for_raw
+    def effort(self, source: Pixels, clean: bool) -> Effort:
+        """In a `clean` merge, gains for the finest chroma remove more detail than noise."""
+        effort = self.for_rendered if source.transfer == "srgb" else self.for_raw
+        return replace(effort, finest_chroma=False) if clean else effort
 
 
 _FAST = Effort(fine_levels=1, squares=8, finest_chroma=False, fit_steps=2, judged_squares=32)

@@ -95,7 +95,7 @@ def process(
             with stage("merging"):
                 radiance = merger.radiance(image)
         elif radiance is None:
-            effort = spend.effort(frame.pixels)
+            effort = spend.effort(frame.pixels, merger.clean)
             with stage("merging"):
                 merged = merger.merged(image, 4 * effort.squares)
             del merger  # and with it the frames

@@ -10,64 +10,141 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from burst.numerics._separable import filtered
+from burst.merge._blocks import colour_masks
+from burst.numerics import _simd as simd
+from burst.numerics._jit import bare_kernel, inline
+from burst.numerics._separable import aligned, filtered
 
-_CHROMA = np.array([[-0.25, 0.5, -0.5, 0.5, -0.25]], np.float32)
-_CHANGE = np.array([[1, 0, -1]], np.float32)
-_AHEAD = np.array([[0, 0, 0, 0.4, 0.33, 0.18, 0.09]], np.float32)
 _NEARBY, _WINDOW = cv2.getGaussianKernel(5, 2.0), cv2.getGaussianKernel(7, 2.5)
 _DOUBLING = np.array([-0.03, 0, 0.53, 1, 0.53, 0, -0.03], np.float32)
 # Undoes the spline's kernel among green's samples, to which the four diagonal neighbours each add a sixteenth.
-_GREEN_SHARPENING = np.array([[-0.08, 0, -0.08], [0, 1.32, 0], [-0.08, 0, -0.08]], np.float32)
+_GREEN_SHARPENING = 0.08
 
 
 def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe: float, variance: float) -> np.ndarray:
-    """(3, h, w) from each colour's kernel mean, which is trusted at that colour's own sites. h and w are even.
+    """(3, h, w) from each colour's kernel mean, which is trusted at that colour's own sites.
 
-    `toe` is added before the root is taken, and `variance` is the noise's after it.
+    `toe` is added before the root is taken, and `variance` is the noise's after it. h is even and w a multiple of 16;
+    the outermost ten pixels or so are spoilt.
     """
-    height, width = means.shape[1:]
-    colours = np.tile(np.array(cfa, np.uint8).reshape(2, 2), (height // 2, width // 2))
-    mosaic: np.ndarray = cv2.filter2D(means[1], -1, _GREEN_SHARPENING)
-    for site, colour in enumerate(cfa):
-        if colour != 1:
-            at = np.s_[site // 2 :: 2, site % 2 :: 2]
-            mosaic[at] = means[colour][at] / np.float32(neutral[colour])
-    mosaic += np.float32(toe)
-    # Below half the toe the root goes on along its tangent, so that noise is never clipped.
-    knee = np.float32(toe / 2)
-    held = np.maximum(mosaic, knee)
-    root = np.sqrt(held) + (mosaic - held) / (2 * np.sqrt(knee))
-
-    green = root + _green_surplus(root, colours != 1)
-    out = np.stack([_guided(root, green, colours == 0, variance), green, _guided(root, green, colours == 2, variance)])
-    held = np.maximum(out, np.sqrt(knee))
-    return (held * (2 * out - held) - np.float32(toe)) * neutral.astype(np.float32)[:, None, None]
+    shape, masks = means.shape[1:], np.ascontiguousarray(colour_masks(cfa)[:, 0].swapaxes(0, 1))
+    root, out, work, neutral = aligned(shape), aligned(means.shape), aligned((5, *shape)), neutral.astype(np.float32)
+    _root(means, masks, neutral, np.float32(toe), root)
+    _surpluses(root, masks, work[:2], work[2:4])
+    _green(root, masks, work[:2], filtered(work[2:4], _NEARBY), out[1])
+    for colour in (0, 2):
+        _moments(root, out[1], masks[colour], work)
+        _fit_lines(filtered(work, _WINDOW), np.float32(4 * variance + 1e-7), work[:2])
+        _predict(root, out[1], masks[colour], filtered(work[:2], _WINDOW), out[colour], work[0])
+        out[colour] += filtered(work[0], _DOUBLING)
+    _square(out, neutral, np.float32(toe))
+    return out
 
 
-def _green_surplus(root: np.ndarray, lacking: np.ndarray) -> np.ndarray:
-    """Green less the sample, from four directions; 0 where the sample is green."""
-    sign, total, weight = np.where(lacking, np.float32(1), np.float32(-1)), np.zeros_like(root), np.zeros_like(root)
-    for axis, turned in ((1, np.asarray), (0, np.transpose)):
-        surplus = cv2.filter2D(root, -1, turned(_CHROMA)) * sign
-        change = filtered(abs(cv2.filter2D(surplus, -1, turned(_CHANGE))), _NEARBY)
-        calm = 1 / (change * change + np.float32(1e-10))
-        for way in (1, -1):
-            trust = np.roll(calm, -2 * way, axis)
-            total += trust * cv2.filter2D(surplus, -1, turned(_AHEAD[:, ::way]))
-            weight += trust
-    return total / weight * lacking
+@inline
+def _inner(y: int, height: int) -> int:
+    """The nearest row of the same colours that has four on either side."""
+    return min(max(y, 4 + (y & 1)), height - 6 + (y & 1))
 
 
-def _guided(root: np.ndarray, green: np.ndarray, sampled: np.ndarray, variance: float) -> np.ndarray:
-    mask = sampled.astype(np.float32)
-    guide, colour = green * mask, root * mask
-    sums = filtered(np.stack([mask, guide, colour, guide * green, guide * root]), _WINDOW)
-    guide_mean, mean, squares, products = sums[1:] / sums[0]
-    # Where green is flat or only noise, the slope falls back on the ratio of the two colours.
-    doubt = 0.005 * guide_mean * guide_mean + np.float32(4 * variance + 1e-7)
-    ratio = np.clip(mean / np.maximum(guide_mean, 1e-3), 0, 3)
-    slope = (products - guide_mean * mean + doubt * ratio) / (np.maximum(squares - guide_mean * guide_mean, 0) + doubt)
-    slope, level = filtered(np.stack([slope, mean - slope * guide_mean]), _WINDOW)
-    predicted = slope * green + level
-    return predicted + filtered((root - predicted) * mask, _DOUBLING)
+@bare_kernel
+def _root(means: np.ndarray, masks: np.ndarray, neutral: np.ndarray, toe: float, out: np.ndarray) -> None:
+    """Of the balanced mosaic. Below half the toe it goes on along its tangent, so that noise is never clipped."""
+    (height, width), knee = out.shape, toe / 2
+    for y in range(height):
+        reds, greens = simd.load16(masks, y % 2 * 16) / neutral[0], simd.load16(masks, 32 + y % 2 * 16)
+        blues = simd.load16(masks, 64 + y % 2 * 16) / neutral[2]
+        for x in range(0, width, 16):
+            at = out.size + _inner(y, height) * width + x
+            green = simd.load16(means, at) * (1 + 4 * _GREEN_SHARPENING)
+            for step in (-width - 1, -width + 1, width - 1, width + 1):
+                green -= simd.load16(means, at + step) * _GREEN_SHARPENING
+            light = (
+                simd.load16(means, at - out.size) * reds + green * greens + simd.load16(means, at + out.size) * blues
+            )
+            held = simd.maximum(light + toe, knee)
+            simd.store(out, y * width + x, simd.sqrt(held) + (light + toe - held) * (0.5 / np.sqrt(knee)))
+
+
+@inline
+def _other_less_own(root: np.ndarray, at: int, step: int) -> np.ndarray:
+    others = simd.load16(root, at - step) + simd.load16(root, at + step) - simd.load16(root, at)
+    return others * 0.5 - (simd.load16(root, at - 2 * step) + simd.load16(root, at + 2 * step)) * 0.25
+
+
+@bare_kernel
+def _surpluses(root: np.ndarray, masks: np.ndarray, surplus: np.ndarray, change: np.ndarray) -> None:
+    """Along rows and along columns: green less the other colour there, and how much that changes."""
+    height, width = root.shape
+    for axis, step in enumerate((1, width)):
+        for y in range(height):
+            sign = 1 - simd.load16(masks, 32 + y % 2 * 16) * 2
+            for x in range(0, width, 16):
+                at, to = _inner(y, height) * width + x, axis * root.size + y * width + x
+                simd.store(surplus, to, _other_less_own(root, at, step) * sign)
+                ahead, behind = _other_less_own(root, at + step, step), _other_less_own(root, at - step, step)
+                simd.store(change, to, simd.absolute(ahead - behind))
+
+
+@bare_kernel
+def _green(root: np.ndarray, masks: np.ndarray, surplus: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
+    """The surplus comes from four directions, each trusted by how calm it is."""
+    height, width = root.shape
+    for y in range(height):
+        lacking = 1 - simd.load16(masks, 32 + y % 2 * 16)
+        for x in range(0, width, 16):
+            total = weight = simd.fill16(0)
+            for start, step in ((0, 1), (0, -1), (1, width), (1, -width)):
+                at = start * root.size + _inner(y, height) * width + x
+                ahead = simd.load16(surplus, at) * 0.4 + simd.load16(surplus, at + step) * 0.33
+                ahead += simd.load16(surplus, at + 2 * step) * 0.18 + simd.load16(surplus, at + 3 * step) * 0.09
+                roughness = simd.load16(change, at + 2 * step)
+                trust = 1 / (roughness * roughness + 1e-10)
+                total, weight = total + trust * ahead, weight + trust
+            simd.store(out, y * width + x, simd.load16(root, y * width + x) + total / weight * lacking)
+
+
+@bare_kernel
+def _moments(root: np.ndarray, green: np.ndarray, mask: np.ndarray, out: np.ndarray) -> None:
+    """At one colour's sites: 1, green, the colour, green's square and their product."""
+    for at in range(0, root.size, 16):
+        sampled, guide = simd.load16(mask, at // root.shape[1] % 2 * 16), simd.load16(green, at)
+        colour = simd.load16(root, at)
+        for index, value in enumerate((simd.fill16(1), guide, colour, guide * guide, guide * colour)):
+            simd.store(out, index * root.size + at, value * sampled)
+
+
+@bare_kernel
+def _fit_lines(sums: np.ndarray, least_doubt: float, out: np.ndarray) -> None:
+    """Slope and level. Where green is flat or only noise, the slope falls back on the ratio of the two colours."""
+    plane = out.size // 2
+    for at in range(0, plane, 16):
+        share = 1 / simd.load16(sums, at)
+        guide, colour = simd.load16(sums, plane + at) * share, simd.load16(sums, 2 * plane + at) * share
+        spread = simd.maximum(simd.load16(sums, 3 * plane + at) * share - guide * guide, 0)
+        doubt = guide * guide * 0.005 + least_doubt
+        ratio = simd.minimum(simd.maximum(colour / simd.maximum(guide, 1e-3), 0), 3)
+        slope = (simd.load16(sums, 4 * plane + at) * share - guide * colour + doubt * ratio) / (spread + doubt)
+        simd.store(out, at, slope)
+        simd.store(out, plane + at, colour - slope * guide)
+
+
+@bare_kernel
+def _predict(
+    root: np.ndarray, green: np.ndarray, mask: np.ndarray, lines: np.ndarray, out: np.ndarray, missed: np.ndarray
+) -> None:
+    for at in range(0, root.size, 16):
+        value = simd.load16(lines, at) * simd.load16(green, at) + simd.load16(lines, root.size + at)
+        simd.store(out, at, value)
+        simd.store(missed, at, (simd.load16(root, at) - value) * simd.load16(mask, at // root.shape[1] % 2 * 16))
+
+
+@bare_kernel
+def _square(roots: np.ndarray, neutral: np.ndarray, toe: float) -> None:
+    """The inverse of `_root`'s curve and balance, in place."""
+    plane, knee = roots.size // 3, np.sqrt(toe / 2)
+    for colour in range(3):
+        for at in range(colour * plane, (colour + 1) * plane, 16):
+            root = simd.load16(roots, at)
+            held = simd.maximum(root, knee)
+            simd.store(roots, at, (held * (root * 2 - held) - toe) * neutral[colour])

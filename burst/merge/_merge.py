@@ -37,9 +37,14 @@ class Merger:
     rounds: tuple[int, ...]
     """Conjugate-gradient steps after each steering of the prior."""
     demosaics: bool = False
-    """Whether a mosaic's first estimate is sharp and directional, rather than a kernel mean. Only at a zoom of 1."""
+    """Whether a mosaic's first estimate is sharp and directional, rather than a kernel mean.
+
+    On the finer grid that halves the iterations, but only in a clean burst.
+    """
     draws_noise: bool = False
     """Whether the noise sample is drawn from the model, since the groups' difference would not mirror it."""
+    clean: bool = False
+    """Whether the frames are mosaics with so little noise that resolution limits the result more."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -114,9 +119,10 @@ class Merger:
     def _solved(self, tile: Tile, cut: Cut) -> tuple[np.ndarray, np.ndarray]:
         """The effective number of frames, and the image's spline coefficients."""
         grid, frame = self._grid(tile).scaled(self.zoom), self.sources[0].frame
-        (total, density), frames = cut.mean(), aligned(grid.shape)
-        count_frames(density, np.float32(len(frame.sites) / 4 / self.zoom**2), frames)
-        if self.zoom > 1:
+        first = replace(cut, zoom=1) if self.demosaics else cut
+        (total, density), frames = first.mean(), aligned(first.shape)
+        count_frames(density, np.float32(len(frame.sites) / 4 / first.zoom**2), frames)
+        if first.zoom > 1:
             frames = cv2.blur(frames, (4, 4))
         if self.demosaics and (cfa := frame.pixels.cfa):
             noise_in_root = float(self.noise.shot[1]) / 4 / sum(source.precision for source in self.sources)
@@ -124,10 +130,12 @@ class Merger:
             image = filtered(demosaiced(means, cfa, space.neutral, 2 * space.toe, noise_in_root), _SPLINE_FROM_VALUES)
         else:
             image = kernel_mean(total, density, self.stabiliser.neutral, self.zoom, frame.is_mosaic)
+        if first.zoom < self.zoom:
+            image, density, frames = _doubled(image), _doubled(density / 4), _doubled(frames[None])[0]
         if self.rounds:
             solved, area = np.zeros_like(frames), tile.grown(_HALO).scaled(self.zoom).within(grid)
             solved[area] = frames[area]
-            problem = Problem(cut, density, solved, self.noise, self.stabiliser.neutral, self.zoom)
+            problem = Problem(cut, density, solved, self.noise, self.stabiliser.neutral, not self.demosaics)
             for iterations in self.rounds:
                 image = refine(problem, image, iterations)
         return frames, image
@@ -153,7 +161,7 @@ class Merger:
         if self.zoom == 1:
             first, second = filtered(first, _SPLINE_FROM_VALUES), filtered(second, _SPLINE_FROM_VALUES)
         image = self._values(image)
-        if self.demosaics:  # that estimate is too noisy for the stabiliser to take its tangent at
+        if self.demosaics and self.zoom == 1:  # that estimate is too noisy for the stabiliser to take its tangent at
             smooth = filtered(image, cv2.getGaussianKernel(5, 1.0))
             image, first = smooth, first + image - smooth
         return tuple(map(self._at_scale, (image, first, second, frames[None])))
@@ -184,3 +192,10 @@ class Merger:
 
     def _at_scale(self, planes: np.ndarray) -> np.ndarray:
         return planes if self.zoom == self.scale else halved(planes)
+
+
+def _doubled(planes: np.ndarray) -> np.ndarray:
+    out = aligned((len(planes), 2 * planes.shape[1], 2 * planes.shape[2]))
+    for plane, target in zip(planes, out, strict=True):
+        cv2.resize(plane, target.shape[::-1], target)
+    return out

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 import cv2
 import numpy as np
@@ -19,6 +20,8 @@ from burst.sensor._noise import NoiseModel
 from burst.sensor._read import Shot
 from burst.sensor._stabilise import stabiliser
 
+_RESOLVED = 0.72
+"""Of the coarse grid's error. Noise alone gives about 0.78; in simulated bursts the finer grid then loses 0.5 dB."""
 _DIM_SNR = 3.0
 _CLEAN_SNR = 25.0  # of the merge at the mean level; above it, resolution limits the result more than noise does
 
@@ -36,14 +39,16 @@ def plan_merge(
     if uneven and not reference.frame.is_mosaic:
         # Frames measure their noise well between them; one alone can miss most of it.
         noise = replace(noise, spectrum=measure_spectrum(reference.frame, noise, 1.3 if len(sources) > 1 else 3))
-    coarse = Merger(sources, alignment.reference, noise, space, scale, 1, (), draws_noise=uneven)
-    fine = replace(coarse, zoom=2, rounds=(10 + sum(rounds) // 2,))
+    clean = bool(reference.frame.is_mosaic and snr > _CLEAN_SNR)
+    coarse = Merger(sources, alignment.reference, noise, space, scale, 1, (), draws_noise=uneven, clean=clean)
+    steps = 10 if not clean else 7 if scale == 2 else 5
+    fine = replace(coarse, zoom=2, rounds=(steps + sum(rounds) // 2,), demosaics=clean)
     if scale == 2:
         return fine
     if not reference.frame.is_mosaic:
         return coarse
     coarse = _for_mosaic(coarse, float(snr), rounds, thorough)
-    resolvable = thorough and snr > _CLEAN_SNR and coarse.sameness < 0.3
+    resolvable = thorough and clean and coarse.sameness < 0.3
     return fine if resolvable and _predicts_better(fine, coarse) else coarse
 
 
@@ -83,7 +88,8 @@ def _mended(alignment: Alignment, noise: NoiseModel) -> Alignment:
 def _predicts_better(fine: Merger, coarse: Merger) -> bool:
     """Whether the costly finer grid predicts a frame that it has not seen markedly better."""
     height, width = coarse.shape
-    corners = [(int(height * y) // 4 * 4, int(width * x) // 4 * 4) for y in (0.2, 0.45, 0.7) for x in (0.25, 0.65)]
+    shares = product((0.15, 0.35, 0.55, 0.75), (0.15, 0.45, 0.75))
+    corners = [(int(height * y) // 4 * 4, int(width * x) // 4 * 4) for y, x in shares]
     probes = [Tile(top, left, top + 48, left + 48).clipped(coarse.shape) for top, left in corners]
     errors = np.array(parallel_map(lambda probe: [m.held_out_error(probe) for m in (fine, coarse)], probes))
-    return bool(np.mean(errors[:, 0] / (errors[:, 1] + 1e-20)) < 0.9 and errors[:, 1].all())
+    return bool(errors[:, 0].sum() < _RESOLVED * errors[:, 1].sum())

@@ -1,7 +1,7 @@
 """Steering kernel regression on one tile's raw samples, in its variational form (Takeda 2010, chapters 2 and 3).
 
 A kernel-weighted mean of the samples comes first. It is blurred, so conjugate gradients then fit the image to the
-samples themselves, holding each pixel to its neighbours along edges but not across them, and colour more than luma.
+samples themselves, under `_prior`.
 """
 
 from __future__ import annotations
@@ -12,17 +12,13 @@ import cv2
 import numpy as np
 
 from burst.merge._cut import Cut
+from burst.merge._prior import pull, steered_ties
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel, inline
 from burst.numerics._opponent import OPPONENT, mixed
-from burst.numerics._separable import aligned, filtered
-from burst.regression._tensor import structure_tensor
+from burst.numerics._separable import aligned, filtered, zeros
 from burst.sensor._noise import NoiseModel
 
-# By zoom: the prior's weights on luma and chroma, and how much a change of colour loosens chroma's.
-_PRIOR = {1: (0.08, 2.4, 3.0), 2: (0.06, 0.72, 6.0)}
-# By zoom: the variance, per squared gradient, of what even clean samples get wrong: misregistration and aliasing.
-_MODEL_ERROR = {1: 0.008, 2: 0.1}
 _TINY = 1e-7
 
 
@@ -35,7 +31,7 @@ class Problem:
     """(h, w): the effective number of frames; 0 outside the area to solve."""
     noise: NoiseModel
     neutral: np.ndarray
-    zoom: int
+    starts_blurred: bool
 
 
 def kernel_mean(total: np.ndarray, density: np.ndarray, neutral: np.ndarray, zoom: int, mosaic: bool) -> np.ndarray:
@@ -98,77 +94,69 @@ def count_frames(density: np.ndarray, per_frame: float, frames: np.ndarray) -> N
 
 def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
     """Steer the prior by `image`, a grid of B-spline coefficients, and improve it in place."""
-    mixing = (OPPONENT / problem.neutral).astype(np.float32)
-    ties = _ties(problem, mixed(mixing, image))
-    bonds = 2 * ties.sum(1)
+    cut, mixing = problem.cut, (OPPONENT / problem.neutral).astype(np.float32)
+    opponent, direction, scale = mixed(mixing, image), zeros(image.shape), aligned(image.shape)
+    ties = steered_ties(opponent, problem.frames, problem.noise, cut.zoom)
     # The preconditioner: a diagonal, and a sharpening that roughly undoes the spline's blur.
-    own_share, sharpening = (0.35, 0.15) if problem.zoom == 1 else (0.2, 0.1)
-    stiffness = mixed((mixing**2).T, bonds[[0, 1, 1]]) + np.float32(own_share) * problem.density
-    scale = (problem.frames > 0) / np.sqrt(stiffness + np.float32(1e-6))
-    sharpen = np.array([-sharpening, 1, -sharpening], np.float32)
+    own_share, sharpening = (0.35, 0.15) if cut.zoom == 1 else (0.2, 0.1) if problem.starts_blurred else (0.35, 0.0)
+    _scales(ties, problem.density, problem.frames, mixing**2, np.float32(own_share), scale)
 
     def descent(point: np.ndarray, samples: float) -> np.ndarray:
-        force = problem.cut.residuals([problem.cut.places], point, samples)[0]
-        _pull(mixed(mixing, point), ties, mixing, force)
+        force = cut.residuals([cut.places], point, samples)[0]
+        pull(opponent, ties, mixing, force)
         return force
 
-    residual = descent(image, 1.0)
-    direction, previous = np.zeros_like(image), 1.0
+    scaled, previous = descent(image, 1.0), 1.0
+    scaled *= scale  # the residual is kept in the preconditioner's units
     for _ in range(iterations):
-        eased = filtered(residual * scale, sharpen)
-        eased *= scale
-        progress = float(np.vdot(residual, eased))
-        cv2.scaleAdd(_flat(direction), progress / previous, _flat(eased), _flat(direction))
+        eased = filtered(scaled, np.array([-sharpening, 1, -sharpening])) if sharpening else scaled
+        progress = float(np.vdot(scaled, eased))
+        _turn(eased, scale, np.float32(progress / previous), mixing, direction, opponent)
         response = descent(direction, 0.0)
         curvature = -float(np.vdot(direction, response))
         if not (progress > 0 and curvature > 0):
             break
-        cv2.scaleAdd(_flat(direction), progress / curvature, _flat(image), _flat(image))
-        cv2.scaleAdd(_flat(response), progress / curvature, _flat(residual), _flat(residual))
+        _advance(direction, response, scale, np.float32(progress / curvature), image, scaled)
         previous = progress
     return image
 
 
-def _flat(planes: np.ndarray) -> np.ndarray:
-    return planes.reshape(-1, planes.shape[-1])
-
-
-def _ties(problem: Problem, opponent: np.ndarray) -> np.ndarray:
-    """(luma and chroma, 4, h, w): how firmly each pixel is held to its neighbours right, down and diagonally down."""
-    zoom = problem.zoom
-    gx, gy = (np.stack([cv2.Sobel(p, -1, *order, ksize=1, scale=0.5) for p in opponent]) for order in ((1, 0), (0, 1)))
-    chroma = gx[1] ** 2 + gy[1] ** 2 + gx[2] ** 2 + gy[2] ** 2
-    level = opponent[0] * np.float32(3**-0.5)
-    taps = cv2.getGaussianKernel(5, 1.2)
-    (xx, xy, yy), (chroma, level) = structure_tensor(gx[0], gy[0], taps), filtered(np.stack([chroma, level]), taps)
-    variance = problem.noise.variance(level)
-    floor = 0.3 * variance / np.maximum(problem.frames, 1e-3) + (0.002 * (np.maximum(level, 0) + 0.01)) ** 2
-    steps = np.maximum(np.stack([xx, yy, xx + yy + 2 * xy, xx + yy - 2 * xy]), 0) + floor / zoom**2
-    variance += np.float32(_MODEL_ERROR[zoom]) * (xx + yy)
-    variance *= problem.frames > 0
-    luma_tie, chroma_tie, give = _PRIOR[zoom]
-    return np.stack([luma_tie * variance / steps, chroma_tie * variance / (steps + give * chroma)])
-
-
-@inline
-def _tension(image: np.ndarray, at: int, ties: np.ndarray, tie: int, plane: int, width: int) -> np.ndarray:
-    here, total = simd.load8(image, at), simd.fill8(0)
-    for step in (1, width, width + 1, width - 1):
-        total += simd.load8(ties, tie) * (simd.load8(image, at + step) - here)
-        total += simd.load8(ties, tie - step) * (simd.load8(image, at - step) - here)
-        tie += plane
-    return total
+@bare_kernel
+def _scales(
+    ties: np.ndarray, density: np.ndarray, frames: np.ndarray, squares: np.ndarray, own_share: float, out: np.ndarray
+) -> None:
+    """One over the root of each coefficient's stiffness; 0 outside the area to solve."""
+    plane = frames.size
+    for at in range(0, plane, 16):
+        luma = chroma = simd.fill16(0)
+        for tie in range(at, at + 4 * plane, plane):
+            luma, chroma = luma + simd.load16(ties, tie), chroma + simd.load16(ties, 4 * plane + tie)
+        for colour in range(3):
+            bonds = luma * squares[0, colour] + chroma * (squares[1, colour] + squares[2, colour])
+            stiffness = bonds * 2 + simd.load16(density, colour * plane + at) * own_share + 1e-6
+            simd.store(out, colour * plane + at, simd.greater(simd.load16(frames, at), 0) / simd.sqrt(stiffness))
 
 
 @bare_kernel
-def _pull(opponent: np.ndarray, ties: np.ndarray, mixing: np.ndarray, force: np.ndarray) -> None:
-    """Add the prior's negative gradient to `force`. The outermost rows must have no ties."""
-    _, height, width = opponent.shape
-    plane = height * width
-    for at in range(width + 1, plane - width - 9, 8):
-        luma = _tension(opponent, at, ties, at, plane, width)
-        first = _tension(opponent, plane + at, ties, 4 * plane + at, plane, width)
-        second = _tension(opponent, 2 * plane + at, ties, 4 * plane + at, plane, width)
-        for colour in range(3):
-            pull = luma * mixing[0, colour] + first * mixing[1, colour] + second * mixing[2, colour]
-            simd.store(force, colour * plane + at, simd.load8(force, colour * plane + at) + pull)
+def _turn(
+    eased: np.ndarray, scale: np.ndarray, kept: float, mixing: np.ndarray, direction: np.ndarray, opponent: np.ndarray
+) -> None:
+    """The next direction, and the same in opponent colours."""
+    plane = eased.size // 3
+    for at in range(0, plane, 16):
+        for i in range(at, at + 3 * plane, plane):
+            simd.store(direction, i, simd.load16(direction, i) * kept + simd.load16(eased, i) * simd.load16(scale, i))
+        red, green, blue = _three(direction, at, plane)
+        for row in range(3):
+            simd.store(
+                opponent, row * plane + at, red * mixing[row, 0] + green * mixing[row, 1] + blue * mixing[row, 2]
+            )
+
+
+@bare_kernel
+def _advance(
+    direction: np.ndarray, response: np.ndarray, scale: np.ndarray, step: float, image: np.ndarray, scaled: np.ndarray
+) -> None:
+    for at in range(0, image.size, 16):
+        simd.store(image, at, simd.load16(image, at) + simd.load16(direction, at) * step)
+        simd.store(scaled, at, simd.load16(scaled, at) + simd.load16(response, at) * simd.load16(scale, at) * step)

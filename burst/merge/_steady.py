@@ -18,6 +18,7 @@ from burst.numerics._separable import aligned
 MOST_SHEAR = 0.02
 """Pixels of flow per pixel, about a degree of roll: a block's outer rows are then misplaced by 0.03 pixels."""
 
+_LOOPS: dict[int, ModuleType] = {1: _blocks, 2: _fine_blocks}
 _AT_ONCE = 8  # frames whose errors are held
 _EVERYWHERE = np.full((1, 1), 255, np.uint8)
 
@@ -37,29 +38,26 @@ class Stack:
     weight: np.ndarray
     """Per 4×4 pixels of the image."""
     cfa: tuple[int, ...] | None
-    zoom: int
 
-    def mean(self, places: Sequence[int], total: np.ndarray, density: np.ndarray) -> None:
+    def mean(self, places: Sequence[int], zoom: int, total: np.ndarray, density: np.ndarray) -> None:
         """Set the weighted sums of these frames' samples, and of their weights."""
         frames = self._frames(places)
-        self._spread(self.samples, frames, frames, False, total, density)
+        self._spread(zoom, self.samples, frames, frames, False, total, density)
 
-    def residuals(self, groups: Sequence[Sequence[int]], image: np.ndarray, gain: float, out: np.ndarray) -> None:
+    def residuals(
+        self, groups: Sequence[Sequence[int]], zoom: int, image: np.ndarray, gain: float, out: np.ndarray
+    ) -> None:
         """Set each group's A' weight (`gain` × samples − A image)."""
         if self.cfa:
-            height, width = (length // self.zoom for length in image.shape[1:])
-            planes, image = image, aligned((height, 4 * self.zoom**2, width))
-            self._loops.shifted_mosaics(planes, self._masks, image)
+            height, width = (length // zoom for length in image.shape[1:])
+            planes, image = image, aligned((height, 4 * zoom**2, width))
+            _LOOPS[zoom].shifted_mosaics(planes, self._masks, image)
         errors = aligned((min(_AT_ONCE, max(map(len, groups))), *self.samples.shape[1:]))
         for frames, total in zip(map(self._frames, groups), out, strict=True):
             for start in range(0, len(frames) or 1, _AT_ONCE):
                 some = frames[start : start + _AT_ONCE]
-                self._loops.predict(image, some, self.to_grid, self.samples, np.float32(gain), errors)
-                self._spread(errors, np.arange(len(some)), some, start > 0, total, NO_IMAGE)
-
-    @property
-    def _loops(self) -> ModuleType:
-        return _blocks if self.zoom == 1 else _fine_blocks
+                _LOOPS[zoom].predict(image, some, self.to_grid, self.samples, np.float32(gain), errors)
+                self._spread(zoom, errors, np.arange(len(some)), some, start > 0, total, NO_IMAGE)
 
     @property
     def _masks(self) -> np.ndarray:
@@ -69,13 +67,13 @@ class Stack:
         return np.array([frame for frame, place in enumerate(self.places) if place in places], np.int64)
 
     def _spread(
-        self, values: np.ndarray, slots: np.ndarray, frames: np.ndarray, adding: bool, *out: np.ndarray
+        self, zoom: int, values: np.ndarray, slots: np.ndarray, frames: np.ndarray, adding: bool, *out: np.ndarray
     ) -> None:
-        sums = aligned((self.weight.shape[2] // 4 if self.zoom == 1 else 4, _blocks.SUMS))
-        self._loops.spread(values, slots, frames, self.from_grid, self.weight, self._masks, int(adding), sums, *out)
+        sums = aligned((self.weight.shape[2] // 4 if zoom == 1 else 4, _blocks.SUMS))
+        _LOOPS[zoom].spread(values, slots, frames, self.from_grid, self.weight, self._masks, int(adding), sums, *out)
 
 
-def cut_stack(sources: Mapping[int, Source], grid: Tile, zoom: int, mirrored: int) -> Stack | None:
+def cut_stack(sources: Mapping[int, Source], grid: Tile, mirrored: int) -> Stack | None:
     """`grid` is a whole number of blocks. The frame at place `mirrored` goes on past its edges.
 
     None if no frame reaches the grid.
@@ -105,7 +103,7 @@ def cut_stack(sources: Mapping[int, Source], grid: Tile, zoom: int, mirrored: in
         to_grid.append(source.to_reference.targets(left, top + 1.5, 4, blocks, (grid.left, grid.top), every=4))
         frame.radiance(Tile(top, left, top + rows, left + columns), samples[index])
     from_grid = np.stack([where for where, _ in found.values()])
-    return Stack(list(found), samples, np.stack(to_grid), from_grid, weight, cfa, zoom)
+    return Stack(list(found), samples, np.stack(to_grid), from_grid, weight, cfa)
 
 
 @bare_kernel

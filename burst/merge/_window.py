@@ -31,7 +31,6 @@ class Window:
         rows, columns = self.weight.shape
         samples, weight = (np.zeros((*a.shape[:-1], 2 * columns - 1), np.float32) for a in (self.samples, self.weight))
         samples[..., ::2], weight[..., ::2] = self.samples, self.weight
-        samples[..., 1::2] = self.samples[..., 1:]  # drawn noise takes its level from neighbours
         where = np.empty((2, rows, 2 * columns - 1), np.float32)
         where[..., ::2], where[..., 1::2] = 2 * self.where + 0.5, self.where[..., 1:] + self.where[..., :-1] + 0.5
         return replace(self, samples=samples, sites=self.sites * [2, 2, 1], where=where, weight=weight)

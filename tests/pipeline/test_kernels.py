@@ -137,9 +137,7 @@ def test_gathering_smooth_frames_agrees_with_scattering_them(cfa, zoom, count):
     gathered = cut_frames(sources, -1, grid.grown(-4), grid, zoom)
     assert not gathered.windows
     windows = [cut_window(source, grid.grown(-4), grid, mirrored=False) for source in sources]
-    scattered = Cut(
-        gathered.shape, range(count), None, dict(enumerate(w.doubled() if zoom > 1 else w for w in windows))
-    )
+    scattered = Cut(grid.shape, zoom, range(count), None, dict(enumerate(windows)))
     image, groups = rng.random((3, *gathered.shape), np.float32), [[], range(count), range(count)[::2]]
     found = [np.array([*cut.mean(), *cut.residuals(groups, image)]) for cut in (gathered, scattered)]
     inner = np.s_[..., 12 * zoom : -12 * zoom, 20 * zoom : -20 * zoom]
