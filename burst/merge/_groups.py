@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -13,7 +14,7 @@ from burst.merge._cut import Cut
 from burst.merge._window import Window
 from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel
-from burst.numerics._separable import filtered
+from burst.numerics._separable import aligned, filtered
 from burst.sensor._grain import grainy
 from burst.sensor._linear import from_sites, to_sites
 from burst.sensor._noise import NoiseModel
@@ -64,20 +65,32 @@ def with_more_noise(cut: Cut, noise: NoiseModel, rng: np.random.Generator) -> Cu
         return replace(window, samples=to_sites(mosaic + _drawn(mosaic, window.weight, noise, rng)))
 
     if stack := cut.stack:
-        drawn = [_drawn(*each, noise, rng) for each in zip(stack.samples, stack.weight, strict=True)]
-        stack = replace(stack, samples=stack.samples + drawn)
+        noisy = aligned(stack.samples.shape)
+        for samples, weight, out in zip(stack.samples, stack.weight, noisy, strict=True):
+            np.add(samples, _drawn(samples, weight, noise, rng), out=out)
+        stack = replace(stack, samples=noisy)
     return replace(cut, stack=stack, windows={place: noisier(window) for place, window in cut.windows.items()})
 
 
 def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.random.Generator) -> np.ndarray:
     """Noise for a mosaic or three colours. `weight` spans them at any resolution."""
-    white = rng.standard_normal(planes.shape, np.float32)
-    levels = filtered(planes, np.array([0.3, 0, 0.4, 0, 0.3]))  # each colour of a mosaic by itself
-    variance = np.stack([noise.variance(level, 1 if len(planes) == 1 else c) for c, level in enumerate(levels)])
-    variance /= cv2.resize(np.maximum(weight, 0.05), planes.shape[:0:-1], interpolation=cv2.INTER_NEAREST)
+    bank = _white_noise(1 << (4 * planes.size).bit_length())
+    white = bank[rng.integers(len(bank) - planes.size) :][: planes.size].reshape(planes.shape)
+    deviation = filtered(planes, np.array([0.3, 0, 0.4, 0, 0.3]))  # each colour of a mosaic by itself
+    per_weight = cv2.resize(1 / np.maximum(weight, 0.05), planes.shape[:0:-1], interpolation=cv2.INTER_NEAREST)
+    for colour, level in enumerate(deviation):
+        np.sqrt(noise.variance(level, 1 if len(planes) == 1 else colour) * per_weight, out=level)
     if noise.spectrum is not None:
-        return grainy(white, noise.spectrum) * np.sqrt(variance)
-    return filtered(white, np.array([noise.grain, 1 - 2 * noise.grain, noise.grain])) * np.sqrt(variance)
+        white = grainy(white, noise.spectrum)
+    elif noise.grain:
+        white = filtered(white, np.array([noise.grain, 1 - 2 * noise.grain, noise.grain]))
+    return np.multiply(deviation, white, out=deviation)
+
+
+@lru_cache(2)
+def _white_noise(count: int) -> np.ndarray:
+    """Drawing it anew for every frame and tile would take longer than merging them."""
+    return np.random.default_rng(0).standard_normal(count, np.float32)
 
 
 def trust_in_others(own: np.ndarray, others: np.ndarray, count: np.ndarray, variance: np.ndarray) -> np.ndarray:

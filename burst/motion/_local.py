@@ -69,5 +69,5 @@ def _refined(
         xx, yy, bx, by = xx + hold, yy + hold, bx + hold * smooth[..., 0], by + hold * smooth[..., 1]
         solved = np.dstack([yy * bx - xy * by, xx * by - xy * bx]) / (xx * yy - xy * xy)[..., None]
         # Across a motion edge a window mixes two flows, and the searched one is better.
-        shift = np.where((abs(solved - shift).max(-1) < 1)[..., None], solved, shift)
+        cv2.copyTo(solved, cv2.inRange(solved - shift, (-1, -1), (1, 1)), shift)
     return shift
