@@ -11,6 +11,7 @@ import numpy as np
 from burst.merge import _blocks, _fine_blocks
 from burst.merge._agreement import Source
 from burst.merge._splat import NO_IMAGE
+from burst.numerics import _simd as simd
 from burst.numerics._jit import bare_kernel
 from burst.numerics._parallel import Tile
 from burst.numerics._separable import aligned
@@ -124,6 +125,10 @@ def _weigh(
             x, y = where[0, row, block] + np.float32(1.5), (where[1, row, block] + where[1, row, block + 1]) / 2
             i, j = int((y + np.float32(0.5)) * per_px), int((x + np.float32(0.5)) * per_px)
             line, share = cells[np.uint64(min(max(i, 0), last_row))], gain if least < y < bottom else np.float32(0)
+            if least < x < right - 12 and (not last_column or (step == 1 and 0 <= j <= last_column - 3)):
+                values = simd.load4(line, j) if last_column else simd.fill4(line[0])
+                simd.store(out, row * out.shape[1] + 4 * block, values * share)
+                continue
             for k in range(4):
                 value = line[np.uint64(min(max(j + k * step, 0), last_column))] * share
                 out[row, np.uint64(4 * block + k)] = value if least < x + np.float32(4 * k) < right else 0

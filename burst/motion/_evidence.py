@@ -34,12 +34,18 @@ def robust_weights(tracks: Tracks, motion: GlobalMotion, sigma_px: np.ndarray) -
     misfit = demand
     for _ in range(5):
         squared = (misfit**2).sum(-1)
-        medians = [np.median(values[keep]) if keep.any() else 0 for values, keep in zip(squared, telling, strict=True)]
-        scale = np.maximum(np.array(medians)[:, None] / 1.386, 0.3)  # 1.386 is the median of chi² with 2 degrees
+        scale = np.maximum(_medians(squared, telling) / 1.386, 0.3)  # 1.386 is the median of chi² with 2 degrees
         weights = 1 / (scale * (1 + (squared / scale / 10) ** 2))
         change = _summed(rows, demand, weights).best_change(sigma_px)
         misfit = demand - (rows.reshape(len(rows), -1, TERMS) @ change[..., None]).reshape(demand.shape)
     return weights
+
+
+def _medians(values: np.ndarray, keep: np.ndarray) -> np.ndarray:
+    """(rows, 1), of the values to `keep` in each row; 0 where there are none."""
+    ordered, count = np.sort(np.where(keep, values, np.inf)), keep.sum(1, keepdims=True)
+    middle = np.take_along_axis(ordered, np.hstack([count - 1, count]) // 2, 1)
+    return np.where(count, middle.mean(1, keepdims=True), 0)
 
 
 def _rows(tracks: Tracks, motion: GlobalMotion) -> tuple[np.ndarray, np.ndarray]:

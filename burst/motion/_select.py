@@ -42,7 +42,7 @@ def sharpness(shots: Sequence[Shot], levels: np.ndarray) -> np.ndarray:
         return energy + 1e-12, image
 
     energies, thumbs = zip(*parallel_map(measure, range(len(shots))), strict=True)
-    links = [match(thumbs[i], thumbs[(i + 1) % len(shots)])[1] for i in range(len(shots))]
+    links = parallel_map(lambda i: match(thumbs[i], thumbs[(i + 1) % len(shots)])[1], range(len(shots)))
     kinship = np.maximum(links, np.roll(links, 1))
     usual = kinship >= 0.8 * np.median(kinship)
     for values in (levels, means / levels):  # a bracket, then a flash

@@ -40,7 +40,9 @@ class Tone:
     white: float
 
     def __call__(self, radiance: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.clip(radiance, -0.75 * self.toe, self.white) + np.float32(self.toe))
+        held = np.clip(radiance, -0.75 * self.toe, self.white)
+        held += np.float32(self.toe)
+        return np.sqrt(held, out=held)
 
 
 def textured_points(grey: np.ndarray, grey_factor: int, factor: int, count: int) -> np.ndarray:

@@ -147,7 +147,7 @@ def _uninterpolated(low: np.ndarray, sample: Sample) -> np.ndarray:
     """Per channel, the energy that interpolating from every second pixel misses."""
     low, keep = low[:, ::3], sample.balanced[::3, 3:-3]
     missed = low[..., 3:-3] - 0.6 * (low[..., 2:-4] + low[..., 4:-2]) + 0.1 * (low[..., :-6] + low[..., 6:])
-    return np.square(missed[:, keep]).sum(1)
+    return np.square(missed * keep).sum((1, 2))
 
 
 def _denoise(picture: Picture, levels: list[Level], coarser: np.ndarray, finish: _Finish | None) -> None:
