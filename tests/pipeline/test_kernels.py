@@ -13,7 +13,7 @@ from burst.motion._flow import FlowField
 from burst.numerics import _wavelet
 from burst.numerics._admm import admm
 from burst.numerics._parallel import Tile, tiles
-from burst.numerics._separable import filtered
+from burst.numerics._separable import filtered, halved
 from burst.restore import _bands
 from burst.restore._collaborative import collaborate
 from burst.restore._fit import START, fit_gains
@@ -118,6 +118,16 @@ def test_separable_filter_matches_scipy(shape, count):
     np.testing.assert_allclose(filtered(planes, taps), expected, rtol=1e-5)
 
 
+@pytest.mark.parametrize("area", [None, Tile(3, 5, 20, 44)])
+def test_halving_takes_the_means_of_four(area):
+    planes = np.random.default_rng(0).random((2, 21, 45), np.float32)
+    part = planes[:, *area.slices] if area else planes
+    expected = sum(
+        part[:, dy:, dx:][:, : part.shape[1] - 1 : 2, : part.shape[2] - 1 : 2] for dy, dx in np.ndindex(2, 2)
+    )
+    np.testing.assert_allclose(halved(planes, area), expected / 4, rtol=1e-6)
+
+
 def turned_source(rng, cfa):
     codes = rng.integers(0, 1024, (90, 120) if cfa else (90, 120, 3), np.uint16)
     black = (60.0, 62.0, 64.0, 66.0)[: 4 if cfa else 3]
@@ -163,6 +173,17 @@ def test_shrinkage_applies_the_gains_that_training_fits():
     for channel in range(3):
         expected = shrunk(START[channel], records[channel, 1])
         np.testing.assert_allclose(out[channel, 1].ravel()[41 : 41 + count], expected, atol=0.03)
+
+
+def test_chroma_without_gains_loses_its_noise_and_keeps_an_edge_of_its_own():
+    image = np.random.default_rng(0).standard_normal((3, 64, 64), np.float32)
+    image[1, :, 48:] += 100
+    level = Level(1, np.full((3, 3), 0.25, np.float32), np.repeat(START[:, None], 3, 1), learned=1)
+    low, details = np.zeros_like(image), np.zeros((3, *image.shape), np.float32)
+    _bands.analyse(image, 1, low, details)
+    out, flat, edge = level.shrink(image, np.ones_like(image)), np.s_[1:, :, 8:56, 8:40], np.s_[1, :, 8:56, 47]
+    assert out[flat].std() < 0.25 * details[flat].std()
+    assert np.vdot(out[edge], details[edge]) > 0.95 * np.vdot(details[edge], details[edge])
 
 
 def test_doubling_interpolates_a_ramp():
