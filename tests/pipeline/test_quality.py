@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+from burst.merge import _plan
 from burst.merge._demosaic import demosaiced
 from burst.numerics._separable import filtered
 from burst.numerics._wavelet import analyse
@@ -217,6 +218,15 @@ def test_scale_two_holds_detail_that_enlarging_cannot(shoot, merge, psnr):
     truth = simulation.truth.image(scale=2)
     enlarged = cv2.resize(merge(simulation.capture).image, (320, 240), interpolation=cv2.INTER_CUBIC)
     assert psnr(merge(simulation.capture, scale=2).image, truth) > psnr(enlarged, truth) + 0.5
+
+
+@pytest.mark.parametrize(("lens_blur_px", "finer_is_better"), [(0.0, True), (1.2, False)])
+def test_a_clean_burst_gets_the_grid_its_lens_needs(shoot, merge, psnr, monkeypatch, lens_blur_px, finer_is_better):
+    simulation = shoot(size=(224, 160), exposure_ms=1.0, noise=0.003, lens_blur_px=lens_blur_px)
+    chosen = merge(simulation.capture).image
+    monkeypatch.setattr(_plan, "_predicts_better", lambda *_: not finer_is_better)
+    other, truth = merge(simulation.capture).image, simulation.truth.image()
+    assert psnr(chosen, truth) > psnr(other, truth) + 0.5
 
 
 def test_a_tripod_is_demosaiced_better_than_by_opencv(shoot, merge, psnr):
