@@ -1,6 +1,6 @@
 """Time and peak memory of whole runs, on simulated night bursts. Needs scikit-image, Linux and an idle machine.
 
-python benchmarks/speed.py [presets] [rivals] [growth] [start] [--work FOLDER]
+python benchmarks/speed.py [presets] [rivals] [growth] [kinds] [start] [--work FOLDER]
 """
 
 from __future__ import annotations
@@ -66,6 +66,7 @@ def capture(work: Path, megapixels: int, frames: int = 8, kind: str = "") -> Pat
 
 class Bench:
     def __init__(self, work: Path, repeats: int) -> None:
+        work.mkdir(parents=True, exist_ok=True)
         self.work, self.repeats, self.out, self.usual = work, repeats, work / "out.jpg", capture(work, 12)
         cost(*BURST, "process", HERE.parent / "sample_bursts/coffee", "-o", self.out, "--preset", "best")  # compiles
         develop = sys.executable, "-c", DEVELOP, self.usual / "frame_000.dng", self.out
@@ -97,7 +98,9 @@ class Bench:
             self.row("then Hugin's align_image_stack", "align_image_stack", "-a", f"{tiffs}/aligned", *frames)
 
     def growth(self) -> None:
-        self.process("8 × 12 MP, one thread", self.usual, "--threads", 1, repeats=self.repeats)
+        for preset in ("fast", "balanced", "best"):
+            options, repeats = ("--preset", preset, "--threads", 1), 1 if preset == "best" else self.repeats
+            self.process(f"{preset}, one thread", self.usual, *options, repeats=repeats)
         for megapixels, frames in ((3, 8), (50, 8), (12, 24), (12, 80)):
             self.process(f"{frames} × {megapixels} MP", capture(self.work, megapixels, frames))
 
