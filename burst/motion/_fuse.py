@@ -15,6 +15,7 @@ from burst.motion._model import TERMS, GlobalMotion, basis, control_points
 from burst.motion._prior import RigDoubt, gap_covariance, nudged, parallax_sensitivity, rig_sensitivity, wander
 from burst.motion._tracks import Tracks
 from burst.numerics._admm import admm
+from burst.numerics._parallel import parallel_map
 
 _GROUP = 20  # frames solved together; the cost of more grows with their cube
 _UNKNOWN_PX = 30.0
@@ -56,14 +57,15 @@ def fuse(tracks: Tracks, weights: np.ndarray, motion: GlobalMotion, time_s: np.n
     if imu:
         sensitivity, expected = imu.sensitivity, np.append(-imu.rig_change, 0.3)  # nearness in 1/m, give or take 1
 
-    corrections, sigma_px, solved = np.zeros((count, TERMS)), np.zeros(count), []
-    groups = -(-count // _GROUP)
-    for first in range(groups):  # interleaved, so that every group spans the burst
-        frames = np.union1d(np.arange(first, count, groups), [motion.reference])
-        part = _part(motion, frames)
+    def solve(frames: np.ndarray) -> Fusion:
         part_evidence = Evidence(evidence.information[frames], evidence.pull[frames])
-        solved.append(_solve(part_evidence, part, time_s[frames], sensitivity[frames], expected))
-        corrections[frames], sigma_px[frames] = solved[-1].motion.corrections, solved[-1].sigma_px
+        return _solve(part_evidence, _part(motion, frames), time_s[frames], sensitivity[frames], expected)
+
+    stride = -(-count // _GROUP)  # interleaved, so that every group spans the burst
+    groups = [np.union1d(np.arange(first, count, stride), [motion.reference]) for first in range(stride)]
+    corrections, sigma_px, solved = np.zeros((count, TERMS)), np.zeros(count), parallel_map(solve, groups)
+    for frames, part in zip(groups, solved, strict=True):
+        corrections[frames], sigma_px[frames] = part.motion.corrections, part.sigma_px
     values = len(imu.rig_change) if imu else 0
     step = np.mean([part.rig_change for part in solved], 0)[:values]
     covariance = solved[0].rig_covariance[:values, :values]

@@ -73,7 +73,8 @@ def track(
         patches, inside = sample_each(planes, centres, sigma)
         return inside, *moments(patches, inside, tone.toe, tone.white, against)
 
-    count = min(-(-len(planes) * len(points) // (2 * _CHUNK)) * 2, len(points))
+    # Every chunk makes calls for every frame, so their number must stop growing with the frames.
+    count = min(-(-min(len(planes), 20) * len(points) // (2 * _CHUNK)) * 2, len(points))
     parts = parallel_map(chunk, np.array_split(tried, count, 1))
     inside, sums, shared = (np.concatenate(values, -1) for values in zip(*parts, strict=True))
     energy, pull, variance = sums[:3].astype(float), sums[3:5], sums[5]
