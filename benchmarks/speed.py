@@ -20,6 +20,7 @@ from _cost import DEVELOP, cost
 
 HERE = Path(__file__).resolve().parent
 BURST = (sys.executable, "-m", "burst")
+PRESETS = ("fast", "balanced", "best")
 SIZES = {3: (2000, 1500), 12: (4000, 3000), 50: (8160, 6120)}
 KINDS = {
     "daylight": {"noise": 0.005},
@@ -80,10 +81,12 @@ class Bench:
     def process(self, name: str, folder: Path, *options: object, repeats: int = 1) -> None:
         self.row(name, *BURST, "process", folder, "-o", self.out, *options, repeats=repeats)
 
+    def preset(self, name: str, preset: str, *options: object) -> None:
+        self.process(name, self.usual, "--preset", preset, *options, repeats=1 if preset == "best" else self.repeats)
+
     def presets(self) -> None:
-        for preset in ("fast", "balanced", "best"):
-            options = "--preset", preset, "--json", self.work / "run.json"
-            self.process(preset, self.usual, *options, repeats=1 if preset == "best" else self.repeats)
+        for preset in PRESETS:
+            self.preset(preset, preset, "--json", self.work / "run.json")
             print(f"| stages: {json.loads((self.work / 'run.json').read_text())['stage_seconds']} |")
         self.row("Floor: read, add, write a JPEG", sys.executable, "-c", FLOOR, self.usual, self.out)
 
@@ -98,9 +101,8 @@ class Bench:
             self.row("then Hugin's align_image_stack", "align_image_stack", "-a", f"{tiffs}/aligned", *frames)
 
     def growth(self) -> None:
-        for preset in ("fast", "balanced", "best"):
-            options, repeats = ("--preset", preset, "--threads", 1), 1 if preset == "best" else self.repeats
-            self.process(f"{preset}, one thread", self.usual, *options, repeats=repeats)
+        for preset in PRESETS:
+            self.preset(f"{preset}, one thread", preset, "--threads", 1)
         for megapixels, frames in ((3, 8), (50, 8), (12, 24), (12, 80)):
             self.process(f"{frames} × {megapixels} MP", capture(self.work, megapixels, frames))
 

@@ -30,8 +30,8 @@ def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe
     shape, masks = means.shape[1:], np.ascontiguousarray(colour_masks(cfa)[:, 0].swapaxes(0, 1))
     root, out, work, neutral = aligned(shape), aligned(means.shape), aligned((5, *shape)), neutral.astype(np.float32)
     _root(means, masks, neutral, np.float32(toe), root)
-    _surpluses(root, masks, work[:2], work[2:4])
-    _green(root, masks, work[:2], filtered(work[2:4], _NEARBY), out[1])
+    _surpluses(root, masks[1], work[:2], work[2:4])
+    _green(root, masks[1], work[:2], filtered(work[2:4], _NEARBY), out[1])
     for colour in (0, 2):
         _moments(root, out[1], masks[colour], work)
         _fit_lines(filtered(work, _WINDOW), np.float32(4 * variance + 1e-7), work[:2])
@@ -39,6 +39,12 @@ def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe
         out[colour] += filtered(work[0], _DOUBLING)
     _square(out, neutral, np.float32(toe))
     return out
+
+
+@inline
+def _sites(mask: np.ndarray, y: int) -> np.ndarray:
+    """1 in the lanes where row `y` samples a colour, whose `mask` holds an even and an odd row."""
+    return simd.load16(mask, y % 2 * 16)
 
 
 @inline
@@ -52,8 +58,7 @@ def _root(means: np.ndarray, masks: np.ndarray, neutral: np.ndarray, toe: float,
     """Of the balanced mosaic. Below half the toe it goes on along its tangent, so that noise is never clipped."""
     (height, width), knee = out.shape, toe / 2
     for y in range(height):
-        reds, greens = simd.load16(masks, y % 2 * 16) / neutral[0], simd.load16(masks, 32 + y % 2 * 16)
-        blues = simd.load16(masks, 64 + y % 2 * 16) / neutral[2]
+        reds, greens, blues = _sites(masks[0], y) / neutral[0], _sites(masks[1], y), _sites(masks[2], y) / neutral[2]
         for x in range(0, width, 16):
             at = out.size + _inner(y, height) * width + x
             green = simd.load16(means, at) * (1 + 4 * _GREEN_SHARPENING)
@@ -73,12 +78,12 @@ def _other_less_own(root: np.ndarray, at: int, step: int) -> np.ndarray:
 
 
 @bare_kernel
-def _surpluses(root: np.ndarray, masks: np.ndarray, surplus: np.ndarray, change: np.ndarray) -> None:
+def _surpluses(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change: np.ndarray) -> None:
     """Along rows and along columns: green less the other colour there, and how much that changes."""
     height, width = root.shape
     for axis, step in enumerate((1, width)):
         for y in range(height):
-            sign = 1 - simd.load16(masks, 32 + y % 2 * 16) * 2
+            sign = 1 - _sites(greens, y) * 2
             for x in range(0, width, 16):
                 at, to = _inner(y, height) * width + x, axis * root.size + y * width + x
                 simd.store(surplus, to, _other_less_own(root, at, step) * sign)
@@ -87,11 +92,11 @@ def _surpluses(root: np.ndarray, masks: np.ndarray, surplus: np.ndarray, change:
 
 
 @bare_kernel
-def _green(root: np.ndarray, masks: np.ndarray, surplus: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
+def _green(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
     """The surplus comes from four directions, each trusted by how calm it is."""
     height, width = root.shape
     for y in range(height):
-        lacking = 1 - simd.load16(masks, 32 + y % 2 * 16)
+        lacking = 1 - _sites(greens, y)
         for x in range(0, width, 16):
             total = weight = simd.fill16(0)
             for start, step in ((0, 1), (0, -1), (1, width), (1, -width)):
@@ -108,7 +113,7 @@ def _green(root: np.ndarray, masks: np.ndarray, surplus: np.ndarray, change: np.
 def _moments(root: np.ndarray, green: np.ndarray, mask: np.ndarray, out: np.ndarray) -> None:
     """At one colour's sites: 1, green, the colour, green's square and their product."""
     for at in range(0, root.size, 16):
-        sampled, guide = simd.load16(mask, at // root.shape[1] % 2 * 16), simd.load16(green, at)
+        sampled, guide = _sites(mask, at // root.shape[1]), simd.load16(green, at)
         colour = simd.load16(root, at)
         for index, value in enumerate((simd.fill16(1), guide, colour, guide * guide, guide * colour)):
             simd.store(out, index * root.size + at, value * sampled)
@@ -136,7 +141,7 @@ def _predict(
     for at in range(0, root.size, 16):
         value = simd.load16(lines, at) * simd.load16(green, at) + simd.load16(lines, root.size + at)
         simd.store(out, at, value)
-        simd.store(missed, at, (simd.load16(root, at) - value) * simd.load16(mask, at // root.shape[1] % 2 * 16))
+        simd.store(missed, at, (simd.load16(root, at) - value) * _sites(mask, at // root.shape[1]))
 
 
 @bare_kernel

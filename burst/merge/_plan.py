@@ -55,12 +55,12 @@ def plan_merge(
 def _for_mosaic(merger: Merger, snr: float, least: tuple[int, ...], thorough: bool) -> Merger:
     """The cleaner the merge and the sparser its samples, the more a sharp regression is worth."""
     few = merger.clip_level > 1.2  # in a bracket's highlights
-    steps = 4 if few or snr > _CLEAN_SNR else 2 if snr > 0.6 * _CLEAN_SNR or merger.sameness > 0.2 else 0
+    steps = 4 if few or merger.clean else 2 if snr > 0.6 * _CLEAN_SNR or merger.sameness > 0.2 else 0
     rounds = max(least, (steps if thorough else 2,) * (steps > 0), key=sum)
     if merger.sameness > 0.45:  # fitting the samples again would only trade the missing colours for smoothness
         rounds = () if snr > _DIM_SNR else (4,)
     # Where frames sample alike, much of the noise is in the estimate that both groups share.
-    shared = merger.sameness > (0.3 if snr < _CLEAN_SNR else 0.45)
+    shared = merger.sameness > (0.45 if merger.clean else 0.3)
     return replace(merger, rounds=rounds, demosaics=steps > 0, draws_noise=merger.draws_noise or shared)
 
 

@@ -28,8 +28,9 @@ def steered_ties(opponent: np.ndarray, frames: np.ndarray, noise: NoiseModel, zo
     """
     slopes, ties = aligned((4, *frames.shape)), aligned((2, 4, *frames.shape))
     _slopes(opponent, slopes)
-    numbers = np.array([*_WEIGHTS[zoom], _MODEL_ERROR[zoom], noise.shot[1], noise.variance(0.0), zoom**-2], np.float32)
-    _ties(structure_tensor(slopes[0], slopes[1], _NEARBY), filtered(slopes[2:], _NEARBY), frames, numbers, ties)
+    tensor, around = structure_tensor(slopes[0], slopes[1], _NEARBY), filtered(slopes[2:], _NEARBY)
+    numbers = *_WEIGHTS[zoom], _MODEL_ERROR[zoom], noise.shot[1], noise.variance(0.0), zoom**-2
+    _ties(tensor, around, frames, *map(np.float32, numbers), ties)
     return ties
 
 
@@ -52,9 +53,20 @@ def _slopes(opponent: np.ndarray, out: np.ndarray) -> None:
 
 
 @bare_kernel
-def _ties(tensor: np.ndarray, around: np.ndarray, frames: np.ndarray, numbers: np.ndarray, out: np.ndarray) -> None:
-    plane, luma_tie, chroma_tie, give, model_error = frames.size, numbers[0], numbers[1], numbers[2], numbers[3]
-    shot, read, per_zoom = numbers[4], numbers[5], numbers[6]
+def _ties(
+    tensor: np.ndarray,
+    around: np.ndarray,
+    frames: np.ndarray,
+    luma_tie: float,
+    chroma_tie: float,
+    give: float,
+    model_error: float,
+    shot: float,
+    read: float,
+    per_zoom: float,
+    out: np.ndarray,
+) -> None:
+    plane = frames.size
     for at in range(0, plane, 16):
         xx, xy, yy = simd.load16(tensor, at), simd.load16(tensor, plane + at), simd.load16(tensor, 2 * plane + at)
         chroma, level = simd.load16(around, at), simd.maximum(simd.load16(around, plane + at), 0)

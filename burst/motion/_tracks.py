@@ -13,6 +13,7 @@ from burst.motion._patches import WINDOW, Plane, sample_each
 from burst.numerics._parallel import parallel_map
 
 _CHUNK = 1000  # patches sampled at once, over all frames
+_MOST_FRAMES = 20  # beyond it chunks grow instead of multiplying, since each makes calls for every frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,7 @@ def track(
         patches, inside = sample_each(planes, centres, sigma)
         return inside, *moments(patches, inside, tone.toe, tone.white, against)
 
-    # Every chunk makes calls for every frame, so their number must stop growing with the frames.
-    count = min(-(-min(len(planes), 20) * len(points) // (2 * _CHUNK)) * 2, len(points))
+    count = min(-(-min(len(planes), _MOST_FRAMES) * len(points) // (2 * _CHUNK)) * 2, len(points))
     parts = parallel_map(chunk, np.array_split(tried, count, 1))
     inside, sums, shared = (np.concatenate(values, -1) for values in zip(*parts, strict=True))
     energy, pull, variance = sums[:3].astype(float), sums[3:5], sums[5]

@@ -52,11 +52,10 @@ def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> 
 
 
 def _non_negative(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Least squares over three terms, trying each set that may be positive."""
+    """Least squares over three terms, trying each set that may be positive. Importing scipy's would slow every run."""
     scales = np.linalg.norm(columns, axis=0) + 1e-30
     normal, pull = columns.T @ columns / np.outer(scales, scales) + 1e-12 * np.eye(3), target @ columns / scales
     # Terms that are left out are pinned to zero by a row of the identity.
-    terms = np.linalg.solve(np.where(_USED[:, None] & _USED[..., None], normal, np.eye(3)), (pull * _USED)[..., None])[
-        ..., 0
-    ]
+    systems = np.where(_USED[:, None] & _USED[..., None], normal, np.eye(3))
+    terms = np.linalg.solve(systems, (pull * _USED)[..., None])[..., 0]
     return terms[np.where(terms.min(1) >= 0, terms @ pull, -1).argmax()] / scales
