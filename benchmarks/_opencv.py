@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 import capture_format
-from burst.sensor._srgb import decode, encode
+from burst._shared.srgb import decode, encode
 
 
 def developed(frame: capture_format.Frame) -> np.ndarray:

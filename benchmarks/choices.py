@@ -12,10 +12,10 @@ from skimage import data
 
 import burst
 from burst import motion, regression
+from burst._shared.parallel import use_threads
+from burst._shared.srgb import encode
 from burst.motion._coarse import match
-from burst.numerics._parallel import use_threads
 from burst.sensor._linear import LinearFrame
-from burst.sensor._srgb import encode
 from burst.sensor._thumbnails import thumbnails
 from burst.simulate import simulate
 

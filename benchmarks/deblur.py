@@ -23,11 +23,11 @@ from _cost import DEVELOP, cost
 from skimage import data, restoration
 
 import burst
+from burst._shared.parallel import tiles
+from burst._shared.srgb import encode
+from burst.deblur._trails import drawn_kernel
 from burst.imu._path import CameraPath
 from burst.imu._rig import shutter_of, stated_rig
-from burst.numerics._parallel import tiles
-from burst.restore._deblur._trails import drawn_kernel
-from burst.sensor._srgb import encode
 from burst.simulate import simulate
 
 LEAST_LEAD_DB, MOST_DEVELOPS, MOST_GB = 2.0, 40, 3.0

@@ -20,8 +20,8 @@ import numpy as np
 
 from benchmarks.papers.common import colour, grey, noisy, psnr, spectral
 from burst import filters, regression
+from burst._shared.parallel import use_threads
 from burst.filters._registry import METHODS
-from burst.numerics._parallel import use_threads
 
 _PSF = np.ones((5, 5))
 _LARGE: dict[str, Callable[[np.ndarray], Any]] = {

@@ -17,7 +17,7 @@ from _opencv import aligned_mean, developed, non_local_means
 from skimage import data
 
 import burst
-from burst.sensor._srgb import decode, encode
+from burst._shared.srgb import decode, encode
 from burst.simulate import simulate
 
 BURSTS = {

@@ -9,30 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from capture_format._errors import CaptureError
 from capture_format._model import Camera
+from capture_format._shared.errors import CaptureError
 
 VERSION = 1
 
 
-def _number(value: Any, low: float, high: float) -> float:
+def json_number(value: Any, low: float, high: float) -> float:
     if isinstance(value, bool) or not low <= float(value) <= high:
         raise ValueError
     return float(value)
 
 
-def _whole(value: Any, low: float, high: float) -> int:
-    number = _number(value, low, high)
+def json_integer(value: Any, low: float, high: float) -> int:
+    number = json_number(value, low, high)
     return value if isinstance(value, int) else round(number)
 
 
-def _one_of(value: Any, *allowed: Any) -> Any:
+def json_choice(value: Any, *allowed: Any) -> Any:
     return allowed[allowed.index(value)]
 
 
 def _point(value: Any) -> tuple[float, float]:
     x, y = list.copy(value)
-    return _number(x, -1e6, 1e6), _number(y, -1e6, 1e6)
+    return json_number(x, -1e6, 1e6), json_number(y, -1e6, 1e6)
 
 
 def _rotation(value: Any) -> np.ndarray:
@@ -42,15 +42,15 @@ def _rotation(value: Any) -> np.ndarray:
     return matrix
 
 
-_KEYS: dict[str, tuple[Callable[[Any], Any], str]] = {
-    "focal_px": (lambda value: _number(value, 10, 1e6), "a focal length in pixels"),
+CAMERA_KEYS: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "focal_px": (lambda value: json_number(value, 10, 1e6), "a focal length in pixels"),
     "principal_point_px": (_point, "[x, y] in pixels"),
-    "sensor_orientation": (lambda value: _one_of(_number(value, 0, 270), 0, 90, 180, 270), "0, 90, 180 or 270"),
-    "facing": (lambda value: _one_of(str(value).strip().lower(), "back", "front"), '"back" or "front"'),
-    "readout_ns": (lambda value: _whole(value, 0, 1e10), "a time in nanoseconds"),
-    "readout_direction": (lambda value: _one_of(value, "down", "up", "right", "left"), "down, up, right or left"),
+    "sensor_orientation": (lambda value: json_choice(json_number(value, 0, 270), 0, 90, 180, 270), "0, 90, 180 or 270"),
+    "facing": (lambda value: json_choice(str(value).strip().lower(), "back", "front"), '"back" or "front"'),
+    "readout_ns": (lambda value: json_integer(value, 0, 1e10), "a time in nanoseconds"),
+    "readout_direction": (lambda value: json_choice(value, "down", "up", "right", "left"), "down, up, right or left"),
     "R_cam_from_imu": (_rotation, "a 3×3 rotation, row by row"),
-    "offset_hint_ns": (lambda value: _whole(value, -4e18, 4e18), "a time in nanoseconds"),
+    "offset_hint_ns": (lambda value: json_integer(value, -4e18, 4e18), "a time in nanoseconds"),
 }
 
 
@@ -63,11 +63,11 @@ def parse_camera(path: Path, text: str) -> dict[str, Any]:
     if not isinstance(given, dict):
         raise CaptureError(path, "does not hold a JSON object", 'Write it as {"focal_px": 3000, ...}')
     check_version(path, given.pop("version", 1), VERSION)
-    spelling = {key.lower(): key for key in _KEYS}
+    spelling = {key.lower(): key for key in CAMERA_KEYS}
     fields: dict[str, Any] = {"extra": {key: value for key, value in given.items() if key.lower() not in spelling}}
     for written, value in given.items():
         if (key := spelling.get(written.lower())) and value is not None:
-            parse, expected = _KEYS[key]
+            parse, expected = CAMERA_KEYS[key]
             try:
                 fields[key] = parse(value)
             except (ValueError, TypeError, OverflowError) as error:
@@ -81,5 +81,5 @@ def check_version(path: Path, version: Any, newest: int) -> None:
 
 
 def camera_to_dict(camera: Camera) -> dict[str, Any]:
-    known = {key: np.asarray(value).tolist() for key in _KEYS if (value := getattr(camera, key)) is not None}
+    known = {key: np.asarray(value).tolist() for key in CAMERA_KEYS if (value := getattr(camera, key)) is not None}
     return {"version": VERSION} | known | camera.extra

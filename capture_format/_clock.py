@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from capture_format._errors import CaptureError
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.text import plain_number
 from capture_format._table import Table
-from capture_format._text import plain_number
 
 NS_PER_UNIT = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 _SPELLINGS = {

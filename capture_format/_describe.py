@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from capture_format._camera_json import camera_to_dict
-from capture_format._errors import CaptureError
 from capture_format._layouts._detect import NoFramesError
 from capture_format._load import load
 from capture_format._logs._source import BOTH, read_logs
 from capture_format._model import Burst, ImuLog, Pixels
 from capture_format._options import Options
+from capture_format._shared.errors import CaptureError
 from capture_format._timing import frame_span_ns, gaps_ns
 
 VERSION = 1

@@ -9,12 +9,12 @@ import numpy as np
 import tifffile
 
 from capture_format import _tiff
-from capture_format._colour import dng_colour
-from capture_format._errors import CaptureError
 from capture_format._header import Header, header_from_exif
-from capture_format._limits import check_frame_size
 from capture_format._model import Pixels
 from capture_format._opcodes import GainMap, parse_gain_maps, shading_from_maps
+from capture_format._shared.colour import dng_colour
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.limits import check_frame_size
 from capture_format._tiff import numbers
 
 DNG_VERSION = 50706

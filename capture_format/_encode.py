@@ -8,9 +8,9 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from capture_format._colour import XYZ_FROM_SRGB
 from capture_format._model import Pixels
 from capture_format._rendered import parse_exif
+from capture_format._shared.colour import XYZ_FROM_SRGB
 from capture_format._tiff import ORIENTATION
 
 _BYTE, _ASCII, _SHORT, _LONG, _RATIONAL, _SIGNED_RATIONAL = 1, 2, 3, 4, 5, 10

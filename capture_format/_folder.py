@@ -13,11 +13,11 @@ import numpy as np
 
 from capture_format._camera_json import camera_to_dict
 from capture_format._encode import encode
-from capture_format._errors import CaptureError
 from capture_format._images import read_image
 from capture_format._model import Burst, Frame, ImuLog, Pixels
 from capture_format._pixel_facts import SIDECAR_SUFFIX, facts_to_json
-from capture_format._sniff import IMAGE_SUFFIXES, is_clutter
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.sniff import IMAGE_SUFFIXES, is_clutter
 from capture_format._stamps import name_key
 
 _COLUMNS = ("file", "timestamp_ns", "exposure_ns", "iso")

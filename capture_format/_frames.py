@@ -11,13 +11,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
-from capture_format._errors import CaptureError, decoding
 from capture_format._header import Header
 from capture_format._images import probe_image
 from capture_format._layouts._recording import Recording
-from capture_format._limits import check_frame_count
 from capture_format._model import Frame
 from capture_format._options import Options
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.limits import check_frame_count
 from capture_format._stamps import Row, Stamps, pair_with_images, pair_with_video, read_stamps
 
 T = TypeVar("T")

@@ -15,12 +15,12 @@ import h5py
 import numpy as np
 
 from capture_format._camera_json import camera_to_dict, check_version, parse_camera
-from capture_format._errors import CaptureError, decoding
 from capture_format._frames import select
-from capture_format._limits import MAX_FRAME_PIXELS, MAX_METADATA_BYTES, check_frame_size, check_log_rows
 from capture_format._model import Burst, Camera, Frame, ImuLog, Pixels
 from capture_format._options import Options
 from capture_format._pixel_facts import facts_to_json, pixels_from_json
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.limits import MAX_FRAME_PIXELS, MAX_METADATA_BYTES, check_frame_size, check_log_rows
 
 FORMAT, VERSION = "burst-capture", 1
 _CHUNK_ROWS, _CHUNK_ITEMS = 256, 1 << 18

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from capture_format import _tiff
-from capture_format._colour import srgb_from_primaries
-from capture_format._errors import CaptureError
 from capture_format._header import Header, header_from_exif
-from capture_format._limits import MAX_METADATA_BYTES, check_frame_size
 from capture_format._model import Pixels
 from capture_format._rendered import parse_exif, rendered_pixels
+from capture_format._shared.colour import srgb_from_primaries
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.limits import MAX_METADATA_BYTES, check_frame_size
 
 
 def probe(path: Path) -> Header:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from PIL import Image
 
-from capture_format._colour import D50_XYZ, keep_white, srgb_from_xyz
+from capture_format._shared.colour import D50_XYZ, keep_white, srgb_from_xyz
 
 _CODES = np.linspace(0, 1, 65536)
 

@@ -12,10 +12,10 @@ from pathlib import Path
 import tifffile
 
 from capture_format import _dng, _rendered
-from capture_format._errors import CaptureError, decoding
 from capture_format._header import Header
 from capture_format._model import Pixels
-from capture_format._sniff import RAW_SUFFIXES, image_format
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.sniff import RAW_SUFFIXES, image_format
 
 
 def probe_image(path: Path) -> Header:

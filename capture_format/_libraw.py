@@ -14,11 +14,11 @@ import tifffile
 from PIL import Image
 
 from capture_format import _dng, _tiff
-from capture_format._colour import XYZ_FROM_SRGB, dng_colour, keep_white
 from capture_format._header import Header, header_from_exif
-from capture_format._limits import check_frame_size
 from capture_format._model import Pixels
 from capture_format._rendered import parse_exif
+from capture_format._shared.colour import XYZ_FROM_SRGB, dng_colour, keep_white
+from capture_format._shared.limits import check_frame_size
 
 _ORIENTATION_FROM_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
 _D65, _UNIQUE_CAMERA_MODEL, _COLOR_MATRIX, _AS_SHOT_NEUTRAL, _ILLUMINANT = 21, 50708, 50721, 50728, 50778

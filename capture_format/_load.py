@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from capture_format._errors import CaptureError, decoding
 from capture_format._frames import EXIF_TIMES, frames_of
 from capture_format._layouts._detect import find_recording
 from capture_format._layouts._recording import Recording
@@ -17,7 +16,8 @@ from capture_format._logs._samples import Logs, in_radians
 from capture_format._logs._source import BOTH, missing_sensor, read_logs
 from capture_format._model import Burst, Camera
 from capture_format._options import Options
-from capture_format._sniff import IMAGE_SUFFIXES, TEXT_SUFFIXES, VIDEO_SUFFIXES, is_hdf5, is_zip
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.sniff import IMAGE_SUFFIXES, TEXT_SUFFIXES, VIDEO_SUFFIXES, is_hdf5, is_zip
 from capture_format._timing import checked_timing
 from capture_format._zip import Unpacked
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from capture_format._clock import NS_PER_UNIT
-from capture_format._errors import CaptureError
+from capture_format._shared.errors import CaptureError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,11 +11,11 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from capture_format import _tiff
-from capture_format._errors import CaptureError
 from capture_format._header import Header, header_from_exif
 from capture_format._icc import apply_profile
-from capture_format._limits import check_frame_size
 from capture_format._model import Pixels
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.limits import check_frame_size
 
 if TYPE_CHECKING:
     import tifffile

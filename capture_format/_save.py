@@ -6,11 +6,11 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from capture_format._atomic import atomic_folder, atomic_output, check_output
-from capture_format._errors import CaptureError
 from capture_format._folder import write_folder
 from capture_format._model import Burst, Frame, Pixels
-from capture_format._sniff import HDF5_SUFFIXES, IMAGE_SUFFIXES, TEXT_SUFFIXES, VIDEO_SUFFIXES
+from capture_format._shared.atomic import atomic_folder, atomic_output, check_output
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.sniff import HDF5_SUFFIXES, IMAGE_SUFFIXES, TEXT_SUFFIXES, VIDEO_SUFFIXES
 
 
 def save(burst: Burst, path: str | os.PathLike[str]) -> tuple[str, ...]:

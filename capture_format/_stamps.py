@@ -12,10 +12,10 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from capture_format._clock import NS_PER_UNIT, guess_time_column, to_ns, unit_in_name
-from capture_format._errors import CaptureError
-from capture_format._limits import MAX_STAMP_ROWS
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.limits import MAX_STAMP_ROWS
+from capture_format._shared.text import plain_number, whole_number
 from capture_format._table import FILE_NAME, TIME_NAME, Table, split_times
-from capture_format._text import plain_number, whole_number
 
 _SHORTEST_STEP_NS = 3e6  # frames come at 0.33 to 333 Hz
 _EXPOSURE_NAME = r"expos|shutter"

@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-from capture_format._errors import CaptureError, decoding
-from capture_format._limits import MAX_LOG_BYTES, check_log_rows
-from capture_format._text import open_text, plain_number
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.limits import MAX_LOG_BYTES, check_log_rows
+from capture_format._shared.text import open_text, plain_number
 
 TIME_NAME = re.compile(r"^\W*(t|ts|pts|ns|nanos|millis|micros)(?![a-z])|time|stamp|zeit|temps|tiempo|tempo|seconds")
 FILE_NAME = re.compile(r"file|name|image|path")

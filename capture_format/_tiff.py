@@ -12,7 +12,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from capture_format._errors import CaptureError
+from capture_format._shared.errors import CaptureError
 
 EXIF_IFD, GPS_IFD, ORIENTATION = 34665, 34853, 274
 # Description, make, model, orientation, software, date, artist, copyright.

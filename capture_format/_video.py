@@ -13,10 +13,10 @@ import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from capture_format._colour import srgb_from_primaries
-from capture_format._errors import CaptureError, decoding
-from capture_format._limits import MAX_FRAME_PIXELS, check_frame_count, check_frame_size
 from capture_format._model import Pixels
+from capture_format._shared.colour import srgb_from_primaries
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.limits import MAX_FRAME_PIXELS, check_frame_count, check_frame_size
 
 _CACHE_BYTES = 400 << 20
 # A playlist renamed to .mp4 must not make FFmpeg open other files or the network.

@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
-from capture_format._errors import CaptureError, decoding
-from capture_format._limits import MAX_ZIP_BYTES, MAX_ZIP_ENTRIES, MAX_ZIP_RATIO
-from capture_format._sniff import IMAGE_SUFFIXES, is_clutter, stays_inside
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.limits import MAX_ZIP_BYTES, MAX_ZIP_ENTRIES, MAX_ZIP_RATIO
+from capture_format._shared.sniff import IMAGE_SUFFIXES, is_clutter, stays_inside
 
 T = TypeVar("T")
 _RATIO_FREE_BYTES = 256 << 20  # flat test charts and blank frames do compress a thousandfold

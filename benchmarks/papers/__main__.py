@@ -6,7 +6,7 @@ The pictures come from packages: pip install scikit-image; pip install --no-deps
 import argparse
 
 from benchmarks.papers import karam, sambora, takeda
-from burst.numerics._parallel import use_threads
+from burst._shared.parallel import use_threads
 
 PAPERS = {"karam": karam, "takeda": takeda, "sambora": sambora}
 

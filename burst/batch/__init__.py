@@ -1,13 +1,6 @@
 """Process a whole archive of bursts, and compare two such runs."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from burst.numerics._lazy import lazy_exports
-
-if TYPE_CHECKING:
-    from burst.batch._compare import Change, Tolerances, compare
-    from burst.batch._run import run
-    from burst.batch._table import Row
-
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = ["Change", "Row", "Tolerances", "compare", "run"]
-__getattr__, __dir__ = lazy_exports(__name__, _compare="Change Tolerances compare", _run="run", _table="Row")

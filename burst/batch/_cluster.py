@@ -11,8 +11,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from burst._memory import available_bytes
-from burst.numerics._parallel import thread_count
+from burst._shared.parallel import thread_count
+from burst.pipeline import available_bytes
 from capture_format import CaptureError
 
 if TYPE_CHECKING:

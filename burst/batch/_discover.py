@@ -12,9 +12,8 @@ from pathlib import Path
 
 from burst.batch._roll import split_roll
 from burst.batch._table import Row, Status
-from capture_format import CaptureError
-from capture_format._layouts._recording import _first_stem
-from capture_format._sniff import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES, is_clutter, natural_key
+from capture_format import CaptureError, first_stem
+from capture_format._shared.sniff import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES, is_clutter, natural_key
 
 MARKER = ".burst-batch"
 """A folder that holds this is a batch's output, and never an input."""
@@ -109,8 +108,8 @@ class _Search:
         return self._source(folder, [folder], files)
 
     def _roll(self, folder: Path, pictures: list[Path], alone: bool) -> Iterator[Source | Row]:
-        raw_stems = {_first_stem(picture) for picture in _having(pictures, RAW_SUFFIXES)}
-        twins = {p for p in pictures if _first_stem(p) in raw_stems and p.suffix.lower() not in RAW_SUFFIXES}
+        raw_stems = {first_stem(picture) for picture in _having(pictures, RAW_SUFFIXES)}
+        twins = {p for p in pictures if first_stem(p) in raw_stems and p.suffix.lower() not in RAW_SUFFIXES}
         runs, unreadable = split_roll([picture for picture in pictures if picture not in twins])
         for run in runs:
             if len(run) == 1:

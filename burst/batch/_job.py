@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from burst._memory import peak_bytes
 from burst.batch._discover import Source
 from burst.batch._recipe import Recipe
 from burst.batch._table import Row
-from burst.pipeline import process
+from burst.pipeline import peak_bytes, process
 from capture_format import Burst, CaptureError, load
 
 _MAX_CLIP_FRAMES = 120

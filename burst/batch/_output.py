@@ -16,7 +16,7 @@ from burst.batch._discover import MARKER, Source
 from burst.batch._recipe import Recipe
 from burst.batch._table import NAME, Row, read_table
 from capture_format import CaptureError
-from capture_format._atomic import atomic_output
+from capture_format._shared.atomic import atomic_output
 
 _VERSION = 1
 

@@ -13,12 +13,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from burst._options import check_options
-from burst.calibrate._profile import CameraProfile
-from burst.finish._model import Look
-from burst.pipeline import process
-from capture_format import CaptureError, load
-from capture_format._options import Options
+from burst.calibrate import CameraProfile
+from burst.finish import Look
+from burst.pipeline import check_options, process
+from capture_format import CaptureError, Options, load
 
 _FORMATS = ("jpg", "png", "tif", "dng")
 

@@ -13,12 +13,10 @@ import cv2
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin
 
-from burst.numerics._parallel import parallel_map
-from capture_format import CaptureError
-from capture_format._errors import decoding
-from capture_format._header import Header
-from capture_format._images import probe_image, read_image
-from capture_format._sniff import image_format, natural_key
+from burst._shared.parallel import parallel_map
+from capture_format import CaptureError, Header, probe_image, read_image
+from capture_format._shared.errors import decoding
+from capture_format._shared.sniff import image_format, natural_key
 
 _MAX_PAUSE_S = 2.0
 """Stamps in whole seconds can make a short pause look a second longer."""

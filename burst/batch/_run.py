@@ -9,15 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from burst._shared.parallel import thread_count
 from burst.batch._cluster import Outcome, dispatch, local_cluster, remote_cluster, require_dask, workers_that_fit
 from burst.batch._discover import find_bursts
 from burst.batch._job import Job, make_photo, needed_bytes
 from burst.batch._output import Output
 from burst.batch._recipe import Recipe
 from burst.batch._table import NAME, Row, write_table
-from burst.numerics._parallel import thread_count
 from capture_format import CaptureError
-from capture_format._sniff import natural_key
+from capture_format._shared.sniff import natural_key
 
 
 def run(

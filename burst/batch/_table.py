@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from capture_format import CaptureError
-from capture_format._atomic import atomic_output
-from capture_format._text import printable
+from capture_format._shared.atomic import atomic_output
+from capture_format._shared.text import printable
 
 NAME = "summary.csv"
 _VERSION = 1

@@ -1,16 +1,6 @@
 """A camera's profile from ordinary hand-held recordings, with no chart. See docs/calibration.md."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from burst.numerics._lazy import lazy_exports
-
-if TYPE_CHECKING:
-    from burst.calibrate._calibrate import calibrate
-    from burst.calibrate._plots import plot_allan, plot_noise
-    from burst.calibrate._profile import CameraProfile
-else:
-    __getattr__, __dir__ = lazy_exports(
-        __name__, _calibrate="calibrate", _plots="plot_allan plot_noise", _profile="CameraProfile"
-    )
-
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = ["CameraProfile", "calibrate", "plot_allan", "plot_noise"]

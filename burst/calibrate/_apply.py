@@ -13,10 +13,9 @@ from burst.calibrate._identity import check_same_device, identity_of
 from burst.calibrate._noise import kind_of
 from burst.calibrate._profile import CameraProfile
 from burst.calibrate._units import in_radians
-from burst.imu._rig import Rig, stated_rig
-from burst.motion._align import stated_doubt
-from burst.motion._prior import RigDoubt
-from burst.sensor._noise import NoiseModel
+from burst.imu import Rig, stated_rig
+from burst.motion import RigDoubt, stated_doubt
+from burst.noise import NoiseModel
 from capture_format import Burst, CaptureError
 
 _REMEDY = "Calibrate this camera in this mode, or leave out --profile"

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from burst._shared.parallel import use_threads
 from burst.calibrate import _geometry as geometry
 from burst.calibrate._format import checked_fields, rounded
 from burst.calibrate._inputs import Source, common_identity, open_captures
@@ -16,8 +17,7 @@ from burst.calibrate._profile import CameraProfile
 from burst.calibrate._recording import Recording, study
 from burst.calibrate._rest import Rest, at_rest
 from burst.calibrate._units import in_radians
-from burst.imu._rig import stated_rig
-from burst.numerics._parallel import use_threads
+from burst.imu import stated_rig
 from capture_format import CaptureError
 
 _WIGGLE = "Aim at distant detail in good light, and pan, tilt and twist the phone a few degrees for three seconds."

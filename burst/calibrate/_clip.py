@@ -12,8 +12,7 @@ import numpy as np
 
 from burst.calibrate._tracking import Corners
 from burst.calibrate._wander import KINDS, wander_flows
-from burst.imu._path import CameraPath, interpolate
-from burst.imu._rig import Rig, Shutter
+from burst.imu import CameraPath, Rig, Shutter, interpolate
 from capture_format import ImuLog
 
 _SCANS = np.linspace(0, 1, 25)

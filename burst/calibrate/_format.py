@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from capture_format import CaptureError
-from capture_format._camera_json import _KEYS, _number, _one_of, _whole, check_version
-from capture_format._errors import decoding
+from capture_format import CAMERA_KEYS, CaptureError, check_version, json_choice, json_integer, json_number
+from capture_format._shared.errors import decoding
 
 VERSION = 1
 _MOST_BYTES = 1 << 22
@@ -22,7 +21,7 @@ _Parser = Callable[[Any], Any]
 
 
 def _between(low: float, high: float) -> _Parser:
-    return partial(_number, low=low, high=high)
+    return partial(json_number, low=low, high=high)
 
 
 def _list_of(parse: _Parser, length: int | None = None) -> _Parser:
@@ -55,17 +54,17 @@ def _allan(given: Any) -> dict[str, Any]:
 
 _colours = _list_of(_between(0, 100), 3)
 _noise = _record(
-    kind=lambda value: _one_of(value, "raw", "rendered"),
-    iso=lambda value: None if value is None else _whole(value, 1, 1e8),
+    kind=lambda value: json_choice(value, "raw", "rendered"),
+    iso=lambda value: None if value is None else json_integer(value, 1, 1e8),
     **dict.fromkeys(("shot", "read", "shot_sigma", "read_sigma"), _colours),
 )
-_PARSERS: dict[str, _Parser] = {key: parse for key, (parse, _) in _KEYS.items() if key != "offset_hint_ns"} | {
-    **dict.fromkeys(("width", "height"), partial(_whole, low=1, high=1e6)),
+_PARSERS: dict[str, _Parser] = {key: parse for key, (parse, _) in CAMERA_KEYS.items() if key != "offset_hint_ns"} | {
+    **dict.fromkeys(("width", "height"), partial(json_integer, low=1, high=1e6)),
     **dict.fromkeys(("make", "model", "camera_id"), _text),
-    "stated_focal_px": _KEYS["focal_px"][0],
+    "stated_focal_px": CAMERA_KEYS["focal_px"][0],
     "principal_point_px": _list_of(_between(-1e6, 1e6), 2),
-    "R_cam_from_imu": lambda value: tuple(map(tuple, _KEYS["R_cam_from_imu"][0](value).tolist())),
-    "gyro_units": lambda value: _one_of(value, "rad", "deg"),
+    "R_cam_from_imu": lambda value: tuple(map(tuple, CAMERA_KEYS["R_cam_from_imu"][0](value).tolist())),
+    "gyro_units": lambda value: json_choice(value, "rad", "deg"),
     "k1": _between(-1e4, 1e4),
     "offset_ms": _between(-1e13, 1e13),
     "gyro_bias_rad_s": _list_of(_between(-10, 10), 3),

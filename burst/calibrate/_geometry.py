@@ -15,8 +15,7 @@ import numpy as np
 from burst.calibrate._clip import Clip
 from burst.calibrate._recording import Recording
 from burst.calibrate._wander import KINDS
-from burst.imu._path import rotations
-from burst.imu._rig import Rig
+from burst.imu import Rig, rotations
 from capture_format import ImuLog
 
 LOG_FOCAL, K1, READOUT_S, STABILISED, LOG_GAIN = range(5)

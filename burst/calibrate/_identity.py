@@ -5,8 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
-from capture_format import Burst, CaptureError, Pixels
-from capture_format._rendered import parse_exif
+from capture_format import Burst, CaptureError, Pixels, parse_exif
 
 _EXIF_TAGS = {"make": 271, "model": 272}
 _OTHER_LENS = 1.4  # a phone's lenses differ by 1.6 times or more; a video's crop, by less

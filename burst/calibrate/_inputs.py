@@ -9,11 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from burst.calibrate._identity import check_same_device, identity_of
-from capture_format import Burst, CaptureError, load
-from capture_format._layouts._detect import NoFramesError
-from capture_format._logs._source import read_logs
-from capture_format._options import Options
-from capture_format._sniff import IMAGE_SUFFIXES
+from capture_format import Burst, CaptureError, NoFramesError, Options, load, read_logs
+from capture_format._shared.sniff import IMAGE_SUFFIXES
 
 Source = Burst | str | os.PathLike[str]
 

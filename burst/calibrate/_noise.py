@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from burst.calibrate._format import rounded
-from burst.motion._patches import SAMPLES, WINDOW, Plane, noise_gain, sample
-from burst.sensor._read import Shot
+from burst.motion import SAMPLES, WINDOW, Plane, noise_gain, sample
+from burst.sensor import Shot
 
 if TYPE_CHECKING:
     from burst.calibrate._tracking import Corners

@@ -11,7 +11,7 @@ from typing import Any
 
 from burst.calibrate._format import VERSION, parse_profile
 from burst.calibrate._table import table_of
-from capture_format._atomic import atomic_output
+from capture_format._shared.atomic import atomic_output
 
 Vector = tuple[float, float, float]
 

@@ -12,11 +12,19 @@ from burst.calibrate._clip import Clip
 from burst.calibrate._noise import NoiseSamples, sample_noise
 from burst.calibrate._tracking import Corners, follow
 from burst.calibrate._units import in_radians
-from burst.imu._accel import inertia
-from burst.imu._path import CameraPath, integrate, interpolate, unlogged_s
-from burst.imu._rig import Rig, Shutter, shutter_of, stated_rig
-from burst.imu._sync import synchronise
-from burst.sensor._read import read_shots
+from burst.imu import (
+    CameraPath,
+    Rig,
+    Shutter,
+    inertia,
+    integrate,
+    interpolate,
+    shutter_of,
+    stated_rig,
+    synchronise,
+    unlogged_s,
+)
+from burst.sensor import read_shots
 from capture_format import Burst, CaptureError
 
 _MOST_FRAMES = 150

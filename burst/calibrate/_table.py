@@ -9,7 +9,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from capture_format._text import printable
+from capture_format._shared.text import printable
 
 MID_GREY = 0.18
 

@@ -8,13 +8,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from burst.motion._coarse import match
-from burst.motion._select import light_levels
-from burst.motion._tracks import Tone
-from burst.numerics._jit import inline, kernel
-from burst.numerics._parallel import parallel_map
-from burst.sensor._linear import grey
-from burst.sensor._read import Shot
+from burst._shared.jit import inline, jit
+from burst._shared.parallel import parallel_map
+from burst.motion import Tone, light_levels, match
+from burst.sensor import Shot, grey
 
 _CORNERS = 300
 _FULL_SIZE_UP_TO = 1e6
@@ -173,7 +170,7 @@ def _spline(t: float) -> tuple[tuple[float, float, float, float], tuple[float, f
     return weights, (-s * s / 2, t * (1.5 * t - 2), s * (2 - 1.5 * s), t * t / 2)
 
 
-@kernel
+@jit
 def _sample(image: np.ndarray, at: np.ndarray, out: np.ndarray) -> None:
     """OpenCV's interpolators round positions to 1/32 px and pull them toward whole pixels; a B-spline does neither."""
     for patch in range(at.shape[0]):

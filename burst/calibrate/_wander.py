@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from burst.imu._path import CameraPath, excerpt, integrate, interpolate
-from burst.imu._rig import Rig
+from burst.imu import CameraPath, Rig, excerpt, integrate, interpolate
 
 KINDS = 4
 """Whose variances, in rad²/s, are learnt: pitch and yaw, roll, sideways travel, forward travel."""

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from burst import batch
-from burst.batch._table import NAME
+from burst.batch import NAME
 from burst.cli._console import say
 
 

@@ -15,10 +15,10 @@ from rich.console import Console
 from rich.progress import track
 
 from burst.cli._picture import picture_noise
-from burst.regression._video import upscaled_frames
-from capture_format._atomic import atomic_output, check_output
-from capture_format._errors import CaptureError
-from capture_format._limits import check_frame_size
+from burst.regression import upscaled_frames
+from capture_format._shared.atomic import atomic_output, check_output
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.limits import check_frame_size
 from capture_format._video import Video, _open
 
 _TICK = Fraction(1, 90_000)

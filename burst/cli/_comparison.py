@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from rich.cells import cell_len
 
 from burst.batch import Change
-from capture_format._text import printable
+from capture_format._shared.text import printable
 
 _COLUMNS = {
     "PSNR dB": ("estimated_psnr_db", ".2f"),

@@ -11,7 +11,7 @@ from typing import Any
 
 def say(text: str) -> None:
     """Control characters in a file's name must not reach the terminal."""
-    from capture_format._text import printable
+    from capture_format._shared.text import printable
 
     print(printable(text), file=sys.stderr, flush=True)
 
@@ -41,7 +41,7 @@ def progress_bars() -> Iterator[Callable[[str, float], None] | None]:
 @contextmanager
 def compile_notice() -> Iterator[None]:
     """Say so, once, if kernels have to be compiled rather than loaded."""
-    from burst.numerics._jit import on_compile
+    from burst._shared.jit import on_compile
 
     with on_compile(
         cache(lambda: say("Compiling for this processor. This is done once, and takes up to half a minute."))

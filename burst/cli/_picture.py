@@ -16,14 +16,12 @@ from PIL import Image, TiffTags
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-from burst.finish._metadata import exif_tags
-from burst.finish._tiff import Typed, exif_bytes, write_tiff
-from burst.numerics._noise_level import noise_level
-from capture_format import _heic, _rendered, _tiff
-from capture_format._atomic import atomic_output, check_output
-from capture_format._errors import CaptureError, decoding
-from capture_format._images import probe_image
-from capture_format._sniff import image_format
+from burst.finish import Typed, exif_bytes, exif_tags, write_tiff
+from burst.numerics import noise_level
+from capture_format import _heic, _rendered, _tiff, probe_image
+from capture_format._shared.atomic import atomic_output, check_output
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.sniff import image_format
 
 _FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WEBP"}
 _LONGEST_SIDE = {"JPEG": 65500, "WEBP": 16383}

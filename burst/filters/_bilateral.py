@@ -7,12 +7,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._jit import kernel
-from burst.numerics._parallel import Tile
-from burst.numerics._planes import SLACK, fill_by_tiles, inside, padded_crop
-from burst.numerics._simd import fill16, load16, store
-from burst.numerics._vector_math import LOG2_E, exp2
+from burst._shared import checks as check
+from burst._shared.jit import jit
+from burst._shared.parallel import Tile
+from burst._shared.planes import SLACK, fill_by_tiles, inside, padded_crop
+from burst._shared.simd import fill16, load16, store
+from burst._shared.vector_math import LOG2_E, exp2
 
 
 def bilateral(
@@ -53,7 +53,7 @@ def spatial_exponents(radius: int, sigma: float | None) -> np.ndarray:
     return (-LOG2_E / 2 * np.add.outer(squares, squares)).astype(np.float32)
 
 
-@kernel
+@jit
 def _filter(padded: np.ndarray, present: np.ndarray, spatial: np.ndarray, rate: float, out: np.ndarray) -> None:
     """32 pixels at a time, and one row of their window at a time, which keeps 31 channels in the first cache."""
     channels, stride, side = len(padded), padded.shape[2], len(spatial)

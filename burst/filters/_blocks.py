@@ -12,12 +12,12 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._jit import inline, kernel
-from burst.numerics._noise_level import given_or_estimated
-from burst.numerics._parallel import Tile
-from burst.numerics._planes import decorrelate, fill_by_tiles
-from burst.numerics._simd import absolute, fill16, greater, load16, sqrt, store, total
+from burst._shared import checks as check
+from burst._shared.jit import inline, jit
+from burst._shared.parallel import Tile
+from burst._shared.planes import decorrelate, fill_by_tiles
+from burst._shared.simd import absolute, fill16, greater, load16, sqrt, store, total
+from burst.numerics import given_or_estimated
 
 _GDD, _HOD, _XCD = range(3)
 
@@ -152,7 +152,7 @@ def _gaussian_cutoff(errors: np.ndarray) -> float:
     return -1.0
 
 
-@kernel
+@jit
 def _match(
     image: np.ndarray,
     mean: np.ndarray,

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burst.numerics._jit import inline, kernel
-from burst.numerics._simd import fill16, load8, load16, store, total
-from burst.numerics._vector_math import cos_sin
+from burst._shared.jit import inline, jit
+from burst._shared.simd import fill16, load8, load16, store, total
+from burst._shared.vector_math import cos_sin
 
 LANES = 16
 
@@ -62,7 +62,7 @@ def _waves(
         store(out, x * 32 + LANES, sine)
 
 
-@kernel
+@jit
 def blurred_waves(
     pixels: np.ndarray, features: np.ndarray, draws: np.ndarray, mass: np.ndarray, step: int, taps: np.ndarray
 ) -> np.ndarray:
@@ -121,7 +121,7 @@ def _convolve(
     store(out, to + LANES, sine)
 
 
-@kernel
+@jit
 def accumulate(
     pixels: np.ndarray,
     features: np.ndarray,

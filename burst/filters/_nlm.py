@@ -9,14 +9,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from burst._shared import checks as check
+from burst._shared.jit import inline, jit
+from burst._shared.parallel import Tile
+from burst._shared.planes import SLACK, fill_by_tiles, inside, padded_crop
+from burst._shared.simd import fill16, load16, maximum, store
+from burst._shared.vector_math import LOG2_E, exp2
 from burst.filters._bilateral import spatial_exponents
-from burst.numerics import _checks as check
-from burst.numerics._jit import inline, kernel
-from burst.numerics._noise_level import given_or_estimated
-from burst.numerics._parallel import Tile
-from burst.numerics._planes import SLACK, fill_by_tiles, inside, padded_crop
-from burst.numerics._simd import fill16, load16, maximum, store
-from burst.numerics._vector_math import LOG2_E, exp2
+from burst.numerics import given_or_estimated
 
 
 def nl_means(
@@ -94,7 +94,7 @@ def _box_sum(source: np.ndarray, box: tuple[int, int, int, int], side: int, line
             store(source, p, total)
 
 
-@kernel
+@jit
 def _weigh(
     padded: np.ndarray,
     present: np.ndarray,
@@ -124,7 +124,7 @@ def _weigh(
             store(weights, p, weight * load16(present, p) * load16(present, p + shift))
 
 
-@kernel
+@jit
 def _filter(
     padded: np.ndarray,
     present: np.ndarray,

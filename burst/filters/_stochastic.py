@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from burst._shared import checks as check
+from burst._shared.parallel import Tile
+from burst._shared.planes import fill_by_tiles, padded_crop
 from burst.filters._cosines import LANES, CoarseBlur, accumulate, blurred_waves
-from burst.numerics import _checks as check
-from burst.numerics._parallel import Tile
-from burst.numerics._planes import fill_by_tiles, padded_crop
 
 _Seed = int | np.random.Generator | None
 _ROUND = 2 * LANES  # a batch for each of the two half-runs

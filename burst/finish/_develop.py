@@ -5,8 +5,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from burst._shared.jit import inline, precompiled
 from burst.finish._model import Photo
-from burst.numerics._jit import bare_kernel, inline
 
 # Noise and the merge leave a clipped value a little under the clip level, so clipping fades in.
 CLIP_START, CLIP_END = 0.94, 0.98
@@ -75,7 +75,7 @@ def _ramp(value: np.float32, start: np.float32, slope: np.float32) -> np.float32
     return min(max((value - start) * slope, _ZERO), _ONE)
 
 
-@bare_kernel
+@precompiled
 def _develop(
     radiance: np.ndarray,
     top: int,

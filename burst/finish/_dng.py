@@ -11,14 +11,14 @@ import numpy as np
 from PIL import ExifTags, TiffTags
 from PIL.ExifTags import Base as Tag
 
+from burst._shared.parallel import parallel_map
 from burst.finish._develop import CLIP_END, shading_by_node_row
 from burst.finish._metadata import exif_tags, upright_orientation
 from burst.finish._model import Look, Photo
 from burst.finish._render import BAND_ROWS, finished, interleaved
 from burst.finish._tiff import LINEAR_RAW, RGB, Typed, rationals, write_tiff
-from burst.numerics._parallel import parallel_map
 from capture_format import Pixels
-from capture_format._colour import XYZ_FROM_SRGB
+from capture_format._shared.colour import XYZ_FROM_SRGB
 
 _WHITE = 65535  # black is 0, since darktable ignores the black level of a linear DNG
 _PREVIEW_PX = 1024

@@ -11,10 +11,10 @@ from PIL import Image
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
+from burst._shared.srgb import decode
 from burst.finish._model import Photo
 from burst.finish._tiff import exif_bytes
-from burst.sensor._srgb import decode
-from capture_format._colour import D50_XYZ, srgb_from_xyz
+from capture_format._shared.colour import D50_XYZ, srgb_from_xyz
 
 _KEPT = (Tag.ImageDescription, Tag.Make, Tag.Model, Tag.DateTime, Tag.Artist, Tag.Copyright)
 # These hold offsets into the source, or describe its pixels.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burst.numerics._parallel import Tile
+from burst._shared.parallel import Tile
 from capture_format import CaptureError, Pixels
 
 _MOST_EV = 16

@@ -13,7 +13,7 @@ from burst.finish._model import Look, Photo
 from burst.finish._render import render
 from burst.finish._writers import write_jpeg, write_png, write_rgb_tiff
 from capture_format import CaptureError
-from capture_format._atomic import atomic_output
+from capture_format._shared.atomic import atomic_output
 
 __all__ = ["Look", "Photo", "check_suffix", "render", "save"]
 

@@ -6,18 +6,18 @@ import cv2
 import numpy as np
 from numpy.typing import DTypeLike
 
+from burst._shared.jit import precompiled
+from burst._shared.parallel import parallel_map
 from burst.finish._develop import Developer
 from burst.finish._metadata import upright_orientation
 from burst.finish._model import Look, Photo
 from burst.finish._tone import Tone, apply_tone, plan_tone
-from burst.numerics._jit import bare_kernel
-from burst.numerics._parallel import parallel_map
 
 BAND_ROWS = 64
 _SHARPEN_SIGMA_PX, _SHARPEN_AMOUNT, _SHARPEN_LIMIT = 0.8, 0.8, 0.04
 _UNKNOWN_NOISE = 0.01
 # By EXIF orientation: whether to reverse the stored rows, to reverse the columns, and then to transpose.
-_TURNS = {
+TURNS = {
     1: (False, False, False),
     2: (False, True, False),
     3: (True, True, False),
@@ -51,7 +51,7 @@ def _linear(photo: Photo, dtype: np.dtype) -> np.ndarray:
 def finished(photo: Photo, look: Look, dtype: np.dtype, orientation: int, tone: Tone | None = None) -> np.ndarray:
     developer, shown, raw = Developer(photo), photo.shown, photo.source.transfer == "linear"
     tone = tone or plan_tone(photo, look, developer)
-    (height, width), (flip_rows, flip_columns, transpose) = shown.shape, _TURNS[orientation]
+    (height, width), (flip_rows, flip_columns, transpose) = shown.shape, TURNS[orientation]
     image = np.empty((width, height, 3) if transpose else (height, width, 3), dtype)
     rows, columns = (
         np.clip((np.arange(total, dtype=np.float32) - first) / max(count - 1, 1), 0, 1)
@@ -90,7 +90,7 @@ def interleaved(planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return cv2.merge(list(planes))
 
 
-@bare_kernel
+@precompiled
 def _sharpen(planes: np.ndarray, luma: np.ndarray, blurred: np.ndarray, threshold: np.float32) -> None:
     """An unsharp mask on luma that fades out for detail as weak as the noise, and levels off at strong edges."""
     floor = threshold * threshold + np.float32(1e-12)

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from burst._shared.jit import inline, precompiled
+from burst._shared.srgb import LUMA
 from burst.finish._develop import Developer
 from burst.finish._model import Look, Photo
-from burst.numerics._jit import bare_kernel, inline
-from burst.sensor._srgb import LUMA
 
 _MID_GREY = 0.18
 _ADAPTATION = 0.72  # the share of a scene's darkness, in stops, that exposure makes up: night stays darker than noon
@@ -134,7 +134,7 @@ def _softplus(stops: np.ndarray) -> np.ndarray:
     return np.logaddexp(0, 2 * stops) / 2
 
 
-@bare_kernel
+@precompiled
 def _luminance(light: np.ndarray, gain: np.float32, out: np.ndarray) -> None:
     """Kept within the table's range, which `_slice` trusts; NaN goes to its foot."""
     least, most = np.float32(2.0**_LOWEST_STOP), np.float32(2.0**_HIGHEST_STOP)
@@ -144,7 +144,7 @@ def _luminance(light: np.ndarray, gain: np.float32, out: np.ndarray) -> None:
             out[y, x] = min(value, most) if value > least else least
 
 
-@bare_kernel
+@precompiled
 def _slice(table: np.ndarray, rows: np.ndarray, columns: np.ndarray, line: np.ndarray, log_luma: np.ndarray) -> None:
     """Replace each natural log of luminance by the table's gain there."""
     per_log, zero_bin = np.float32(_BINS_PER_STOP / np.log(2)), np.float32(-_LOWEST_STOP * _BINS_PER_STOP)
@@ -178,7 +178,7 @@ def _encode(light: np.float32) -> np.float32:
     return power if light > np.float32(0.0031308) else light * np.float32(12.92)
 
 
-@bare_kernel
+@precompiled
 def _curve(light: np.ndarray, gains: np.ndarray, lift: np.float32, toe: np.float32, bend: np.float32) -> None:
     """The curve moves the largest and smallest colour; the third keeps its place between them, and so the hue."""
     for y in range(light.shape[1]):

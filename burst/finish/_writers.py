@@ -13,8 +13,8 @@ from PIL import TiffTags
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
+from burst._shared.parallel import parallel_map
 from burst.finish._tiff import RGB, Typed, exif_bytes, write_tiff
-from burst.numerics._parallel import parallel_map
 
 _JPEG_QUALITY = 95
 _JPEG_BAND_ROWS = 64  # its 8×8 blocks must fit the 16-bit restart interval, at any width

@@ -12,13 +12,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from burst.motion._align import Alignment
-from burst.motion._flow import FlowField
-from burst.motion._local import local_flow
-from burst.numerics._parallel import parallel_map
-from burst.sensor._linear import LinearFrame
-from burst.sensor._noise import NoiseModel
-from burst.sensor._read import Shot
+from burst._shared.parallel import parallel_map
+from burst.motion import Alignment, FlowField, local_flow
+from burst.noise import NoiseModel
+from burst.sensor import LinearFrame, Shot
 
 _SMOOTHED = 0.14  # the noise variance that a 3×3 binomial leaves
 _TRUSTED, _REJECTED = 3.5, 6.5  # mismatch, where noise alone gives 1

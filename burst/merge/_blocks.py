@@ -13,10 +13,10 @@ from functools import cache
 
 import numpy as np
 
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
+from burst._shared.separable import aligned
 from burst.merge._splat import spline
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
-from burst.numerics._separable import aligned
 
 SUMS = 20 * 16
 """Floats that `spread` keeps for a block: four rows at each of four shifts, then each shift's weight."""
@@ -31,7 +31,7 @@ def colour_masks(cfa: tuple[int, ...]) -> np.ndarray:
     return out
 
 
-@bare_kernel
+@precompiled
 def shifted_mosaics(image: np.ndarray, masks: np.ndarray, out: np.ndarray) -> None:
     """(h, 4, w): what a sensor would record of the image, at each shift of its pattern."""
     _, height, width = image.shape
@@ -118,7 +118,7 @@ def store_nothing(errors: np.ndarray, to: int) -> None:
         simd.store(errors, to + k * errors.shape[3], simd.fill16(0))
 
 
-@bare_kernel
+@precompiled
 def predict(
     image: np.ndarray, frames: np.ndarray, where: np.ndarray, samples: np.ndarray, gain: float, errors: np.ndarray
 ) -> None:
@@ -209,7 +209,7 @@ def clear(sums: np.ndarray) -> None:
         simd.store(sums, at, simd.fill16(0))
 
 
-@bare_kernel
+@precompiled
 def spread(
     values: np.ndarray,
     slots: np.ndarray,

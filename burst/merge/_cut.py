@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from burst._shared.parallel import Tile
+from burst._shared.separable import aligned, zeros
 from burst.merge._agreement import Source
 from burst.merge._steady import MOST_SHEAR, Stack, cut_stack
 from burst.merge._window import Window, cut_window
-from burst.numerics._parallel import Tile
-from burst.numerics._separable import aligned, zeros
 
 
 @dataclass(frozen=True, eq=False)

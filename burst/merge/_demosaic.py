@@ -10,10 +10,10 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
+from burst._shared.separable import aligned, filtered
 from burst.merge._blocks import colour_masks
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
-from burst.numerics._separable import aligned, filtered
 
 _NEARBY, _WINDOW = cv2.getGaussianKernel(5, 2.0), cv2.getGaussianKernel(7, 2.5)
 _DOUBLING = np.array([-0.03, 0, 0.53, 1, 0.53, 0, -0.03], np.float32)
@@ -53,7 +53,7 @@ def _inner(y: int, height: int) -> int:
     return min(max(y, 4 + (y & 1)), height - 6 + (y & 1))
 
 
-@bare_kernel
+@precompiled
 def _root(means: np.ndarray, masks: np.ndarray, neutral: np.ndarray, toe: float, out: np.ndarray) -> None:
     """Of the balanced mosaic. Below half the toe it goes on along its tangent, so that noise is never clipped."""
     (height, width), knee = out.shape, toe / 2
@@ -77,7 +77,7 @@ def _other_less_own(root: np.ndarray, at: int, step: int) -> np.ndarray:
     return others * 0.5 - (simd.load16(root, at - 2 * step) + simd.load16(root, at + 2 * step)) * 0.25
 
 
-@bare_kernel
+@precompiled
 def _surpluses(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change: np.ndarray) -> None:
     """Along rows and along columns: green less the other colour there, and how much that changes."""
     height, width = root.shape
@@ -91,7 +91,7 @@ def _surpluses(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change
                 simd.store(change, to, simd.absolute(ahead - behind))
 
 
-@bare_kernel
+@precompiled
 def _green(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
     """The surplus comes from four directions, each trusted by how calm it is."""
     height, width = root.shape
@@ -109,7 +109,7 @@ def _green(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change: np
             simd.store(out, y * width + x, simd.load16(root, y * width + x) + total / weight * lacking)
 
 
-@bare_kernel
+@precompiled
 def _moments(root: np.ndarray, green: np.ndarray, mask: np.ndarray, out: np.ndarray) -> None:
     """At one colour's sites: 1, green, the colour, green's square and their product."""
     for at in range(0, root.size, 16):
@@ -119,7 +119,7 @@ def _moments(root: np.ndarray, green: np.ndarray, mask: np.ndarray, out: np.ndar
             simd.store(out, index * root.size + at, value * sampled)
 
 
-@bare_kernel
+@precompiled
 def _fit_lines(sums: np.ndarray, least_doubt: float, out: np.ndarray) -> None:
     """Slope and level. Where green is flat or only noise, the slope falls back on the ratio of the two colours."""
     plane = out.size // 2
@@ -134,7 +134,7 @@ def _fit_lines(sums: np.ndarray, least_doubt: float, out: np.ndarray) -> None:
         simd.store(out, plane + at, colour - slope * guide)
 
 
-@bare_kernel
+@precompiled
 def _predict(
     root: np.ndarray, green: np.ndarray, mask: np.ndarray, lines: np.ndarray, out: np.ndarray, missed: np.ndarray
 ) -> None:
@@ -144,7 +144,7 @@ def _predict(
         simd.store(missed, at, (simd.load16(root, at) - value) * _sites(mask, at // root.shape[1]))
 
 
-@bare_kernel
+@precompiled
 def _square(roots: np.ndarray, neutral: np.ndarray, toe: float) -> None:
     """The inverse of `_root`'s curve and balance, in place."""
     plane, knee = roots.size // 3, np.sqrt(toe / 2)

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
 from burst.merge._blocks import SUMS, add, clear, dealt, placed, put, split, store_errors, store_nothing
 from burst.merge._splat import spline
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
 
 _evens, _odds = (simd.shuffle(*range(first, 32, 2)) for first in (0, 1))
 _left, _right = (simd.shuffle(*(first + lane // 2 + 16 * (lane % 2) for lane in range(16))) for first in (0, 8))
 
 
-@bare_kernel
+@precompiled
 def shifted_mosaics(image: np.ndarray, masks: np.ndarray, out: np.ndarray) -> None:
     """(h / 2, 16, w / 2): pixel (y, x) is at [y // 2, :, x // 2], in the planes 4 i + j with i ≡ y and j ≡ x modulo 2.
 
@@ -40,7 +40,7 @@ def shifted_mosaics(image: np.ndarray, masks: np.ndarray, out: np.ndarray) -> No
                     simd.store(out, place, seen + blue * simd.load16(masks, 48 * shift + 32))
 
 
-@bare_kernel
+@precompiled
 def predict(
     image: np.ndarray, frames: np.ndarray, where: np.ndarray, samples: np.ndarray, gain: float, errors: np.ndarray
 ) -> None:
@@ -97,7 +97,7 @@ def _taps(start: float, slope: float, along: np.ndarray) -> tuple[int, np.ndarra
     return first, _narrow(distance), _narrow(distance - 1)
 
 
-@bare_kernel
+@precompiled
 def spread(
     values: np.ndarray,
     slots: np.ndarray,

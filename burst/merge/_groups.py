@@ -9,15 +9,14 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
+from burst._shared import simd
+from burst._shared.jit import precompiled
+from burst._shared.separable import aligned, filtered
 from burst.merge._agreement import Source
 from burst.merge._cut import Cut
 from burst.merge._window import Window
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel
-from burst.numerics._separable import aligned, filtered
-from burst.sensor._grain import grainy
-from burst.sensor._linear import from_sites, to_sites
-from burst.sensor._noise import NoiseModel
+from burst.noise import NoiseModel, grainy
+from burst.sensor import from_sites, to_sites
 
 _TOO_SAME = 0.24
 _SPLAT_NOISE = 0.24  # the variance that the spline's kernel leaves of white noise
@@ -38,7 +37,7 @@ def are_even(sources: Sequence[Source], groups: tuple[list[int], list[int]]) -> 
     return bool(min(weights.sum(), 1.4 * taken) > 3.5 * weights.max() and abs(first - second) < 0.25 * weights.sum())
 
 
-@bare_kernel
+@precompiled
 def combine(
     first: np.ndarray, second: np.ndarray, frames: np.ndarray, density: np.ndarray, heaviest: float, sameness: float
 ) -> None:

@@ -9,16 +9,15 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from burst._shared.parallel import Tile, parallel_map, tiles
+from burst._shared.separable import aligned, filtered, halved
 from burst.merge._agreement import Source
 from burst.merge._cut import Cut, cut_frames
 from burst.merge._demosaic import demosaiced
 from burst.merge._groups import combine, split, trust_in_others, with_more_noise
 from burst.merge._merged import CELL, Merged
 from burst.merge._solve import Problem, count_frames, kernel_mean, refine
-from burst.numerics._parallel import Tile, parallel_map, tiles
-from burst.numerics._separable import aligned, filtered, halved
-from burst.sensor._noise import NoiseModel
-from burst.sensor._stabilise import Stabiliser
+from burst.noise import NoiseModel, Stabiliser
 
 _HALO, _MARGIN = 8, (8, 16)
 _VALUES_FROM_SPLINE = np.array([1, 4, 1], np.float32) / 6

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burst._shared.parallel import Tile
+from burst._shared.separable import halved
 from burst.merge._squares import squares_of
-from burst.numerics._parallel import Tile
-from burst.numerics._separable import halved
-from burst.sensor._stabilise import Stabiliser
+from burst.noise import Stabiliser
 
 CELL = 4
 """The noise maps have one value per square of so many output pixels."""

@@ -8,17 +8,13 @@ from itertools import product
 import cv2
 import numpy as np
 
+from burst._shared.parallel import Tile, parallel_map
 from burst.merge._agreement import weigh_frames
 from burst.merge._groups import are_even, split
 from burst.merge._merge import Merger
-from burst.motion._align import Alignment
-from burst.numerics._parallel import Tile, parallel_map
-from burst.sensor._defects import find_defects, stand_ins_for
-from burst.sensor._faults import Faults, row_errors
-from burst.sensor._grain import measure_spectrum
-from burst.sensor._noise import NoiseModel
-from burst.sensor._read import Shot
-from burst.sensor._stabilise import stabiliser
+from burst.motion import Alignment
+from burst.noise import NoiseModel, find_defects, measure_spectrum, stabiliser, stand_ins_for
+from burst.sensor import Faults, Shot, row_errors
 
 _RESOLVED = 0.72
 """Of the coarse grid's error. Noise alone gives about 0.78; in simulated bursts the finer grid then loses 0.5 dB."""

@@ -8,11 +8,11 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
-from burst.numerics._separable import aligned, filtered
-from burst.regression._tensor import structure_tensor
-from burst.sensor._noise import NoiseModel
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
+from burst._shared.separable import aligned, filtered
+from burst._shared.structure_tensor import structure_tensor
+from burst.noise import NoiseModel
 
 # By zoom: the weights on luma and chroma, and how much a change of colour loosens chroma's.
 _WEIGHTS = {1: (0.08, 2.4, 3.0), 2: (0.06, 0.72, 6.0)}
@@ -40,7 +40,7 @@ def _gradient(image: np.ndarray, at: int, width: int) -> tuple[np.ndarray, np.nd
     return across * 0.5, (simd.load16(image, at + width) - simd.load16(image, at - width)) * 0.5
 
 
-@bare_kernel
+@precompiled
 def _slopes(opponent: np.ndarray, out: np.ndarray) -> None:
     """Luma's along x and y, the chromas' squared and summed, and the brightness."""
     plane, width = opponent.size // 3, opponent.shape[2]
@@ -52,7 +52,7 @@ def _slopes(opponent: np.ndarray, out: np.ndarray) -> None:
             simd.store(out, index * plane + to, value)
 
 
-@bare_kernel
+@precompiled
 def _ties(
     tensor: np.ndarray,
     around: np.ndarray,
@@ -89,7 +89,7 @@ def _tension(image: np.ndarray, at: int, ties: np.ndarray, tie: int, plane: int,
     return total
 
 
-@bare_kernel
+@precompiled
 def pull(opponent: np.ndarray, ties: np.ndarray, mixing: np.ndarray, force: np.ndarray) -> None:
     """Add the prior's negative gradient to `force`."""
     _, height, width = opponent.shape

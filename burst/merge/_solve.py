@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
+from burst._shared.opponent import OPPONENT, mixed
+from burst._shared.separable import aligned, filtered, zeros
 from burst.merge._cut import Cut
 from burst.merge._prior import pull, steered_ties
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
-from burst.numerics._opponent import OPPONENT, mixed
-from burst.numerics._separable import aligned, filtered, zeros
-from burst.sensor._noise import NoiseModel
+from burst.noise import NoiseModel
 
 _TINY = 1e-7
 
@@ -52,7 +52,7 @@ def _three(planes: np.ndarray, at: int, plane: int) -> tuple[np.ndarray, np.ndar
     return simd.load16(planes, at), simd.load16(planes, plane + at), simd.load16(planes, 2 * plane + at)
 
 
-@bare_kernel
+@precompiled
 def _tints(total: np.ndarray, density: np.ndarray, neutral: np.ndarray, out: np.ndarray) -> None:
     """What red's and blue's totals have beyond a grey as bright as green; then their densities."""
     plane = total.size // 3
@@ -65,7 +65,7 @@ def _tints(total: np.ndarray, density: np.ndarray, neutral: np.ndarray, out: np.
         simd.store(out, 3 * plane + at, blues)
 
 
-@bare_kernel
+@precompiled
 def _tinted(total: np.ndarray, density: np.ndarray, tints: np.ndarray, neutral: np.ndarray, out: np.ndarray) -> None:
     plane = total.size // 3
     for at in range(0, plane, 16):
@@ -79,7 +79,7 @@ def _tinted(total: np.ndarray, density: np.ndarray, tints: np.ndarray, neutral: 
         simd.store(out, 2 * plane + at, luma * neutral[2] + bluer)
 
 
-@bare_kernel
+@precompiled
 def count_frames(density: np.ndarray, per_frame: float, frames: np.ndarray) -> None:
     """Also lifts `density` to zero, below which a stretched cubic dips."""
     plane = frames.size
@@ -121,7 +121,7 @@ def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
     return image
 
 
-@bare_kernel
+@precompiled
 def _scales(
     ties: np.ndarray, density: np.ndarray, frames: np.ndarray, squares: np.ndarray, own_share: float, out: np.ndarray
 ) -> None:
@@ -137,7 +137,7 @@ def _scales(
             simd.store(out, colour * plane + at, simd.greater(simd.load16(frames, at), 0) / simd.sqrt(stiffness))
 
 
-@bare_kernel
+@precompiled
 def _turn(
     eased: np.ndarray, scale: np.ndarray, kept: float, mixing: np.ndarray, direction: np.ndarray, opponent: np.ndarray
 ) -> None:
@@ -153,7 +153,7 @@ def _turn(
             )
 
 
-@bare_kernel
+@precompiled
 def _advance(
     direction: np.ndarray, response: np.ndarray, scale: np.ndarray, step: float, image: np.ndarray, scaled: np.ndarray
 ) -> None:

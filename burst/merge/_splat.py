@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
 
 NO_IMAGE = np.zeros((0, 0, 0), np.float32)
 STRIP = 7
@@ -30,7 +30,7 @@ def spline(t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarra
     return s2 * s * (1 / 6), t2 * (t * 0.5 - 1) + 2 / 3, s2 * (s * 0.5 - 1) + 2 / 3, t2 * t * (1 / 6)
 
 
-@bare_kernel
+@precompiled
 def splat(
     samples: np.ndarray,
     sites: np.ndarray,

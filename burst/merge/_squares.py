@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from burst.numerics._parallel import Tile
+from burst._shared.parallel import Tile
 
 _SIZE_PX, _STRIDE_PX = 96, 80
 

@@ -8,13 +8,13 @@ from types import ModuleType
 
 import numpy as np
 
+from burst._shared import simd
+from burst._shared.jit import precompiled
+from burst._shared.parallel import Tile
+from burst._shared.separable import aligned
 from burst.merge import _blocks, _fine_blocks
 from burst.merge._agreement import Source
 from burst.merge._splat import NO_IMAGE
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel
-from burst.numerics._parallel import Tile
-from burst.numerics._separable import aligned
 
 MOST_SHEAR = 0.02
 """Pixels of flow per pixel, about a degree of roll: a block's outer rows are then misplaced by 0.03 pixels."""
@@ -107,7 +107,7 @@ def cut_stack(sources: Mapping[int, Source], grid: Tile, mirrored: int) -> Stack
     return Stack(list(found), samples, np.stack(to_grid), from_grid, weight, cfa)
 
 
-@bare_kernel
+@precompiled
 def _weigh(
     where: np.ndarray,
     cells: np.ndarray,

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from burst._shared.parallel import Tile
 from burst.merge._agreement import Source
 from burst.merge._splat import NO_IMAGE, STRIP, splat
-from burst.numerics._parallel import Tile
-from burst.sensor._linear import to_sites
+from burst.sensor import to_sites
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from burst.imu._rig import Rig, shutter_of
+from burst._shared.parallel import parallel_map
+from burst.imu import Rig, shutter_of
 from burst.motion._coarse import align_coarsely
 from burst.motion._flow import FlowField, flow_from_reference
 from burst.motion._patches import Plane
@@ -16,8 +17,7 @@ from burst.motion._prior import RigDoubt
 from burst.motion._register import Logs, Registration, register
 from burst.motion._select import compare_with_reference, light_levels, sharpness
 from burst.motion._tracks import Tone, textured_points
-from burst.numerics._parallel import parallel_map
-from burst.sensor._read import Shot
+from burst.sensor import Shot
 from capture_format import Burst
 
 

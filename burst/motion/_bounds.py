@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
+from burst._shared import checks as check
 
 
 def cramer_rao_bound(

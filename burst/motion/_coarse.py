@@ -8,13 +8,13 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from burst.imu._rig import Rig
+from burst._shared.parallel import parallel_map
+from burst.imu import Rig
 from burst.motion._evidence import robust_weights, weigh
 from burst.motion._model import TERMS, GlobalMotion
 from burst.motion._patches import WINDOW, plane_of
 from burst.motion._tracks import Tone, textured_points, track
-from burst.numerics._parallel import parallel_map
-from burst.sensor._thumbnails import halved
+from burst.sensor import halved
 
 # How far one step may move each term, in a level's pixels: shifts freely, the rest only on good evidence.
 STEP_SIGMA_PX = np.array([3, 0.5, 1, 3, 1, 0.5, 0.15, 0.15, *np.repeat([0.1, 0.05, 0.02], 3)])

@@ -9,9 +9,9 @@ from math import ceil, floor
 import cv2
 import numpy as np
 
+from burst._shared.jit import precompiled
+from burst._shared.parallel import Tile
 from burst.motion._model import GlobalMotion
-from burst.numerics._jit import bare_kernel
-from burst.numerics._parallel import Tile
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ def _steepest(nodes: np.ndarray) -> float:
     return max(float(abs(np.diff(nodes, axis=axis)).max(initial=0)) for axis in (1, 2))
 
 
-@bare_kernel
+@precompiled
 def _resample(
     nodes: np.ndarray,
     left: float,

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from burst._shared.admm import admm
+from burst._shared.parallel import parallel_map
 from burst.motion._evidence import Evidence, weigh
 from burst.motion._model import TERMS, GlobalMotion, basis, control_points
 from burst.motion._prior import RigDoubt, gap_covariance, nudged, parallax_sensitivity, rig_sensitivity, wander
 from burst.motion._tracks import Tracks
-from burst.numerics._admm import admm
-from burst.numerics._parallel import parallel_map
 
 _GROUP = 20  # frames solved together; the cost of more grows with their cube
 _UNKNOWN_PX = 30.0

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burst.imu._path import CameraPath
-from burst.imu._rig import Rig
+from burst.imu import CameraPath, Rig
 
 TERMS = 17
 

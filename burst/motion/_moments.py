@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
+from burst._shared.separable import aligned
 from burst.motion._patches import SAMPLES
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
-from burst.numerics._separable import aligned
 
 _SIZE = SAMPLES**2
 
@@ -51,7 +51,7 @@ def _tone(patch: np.ndarray, toe: float, white: float, seen: float, half: np.nda
             simd.store(half, at, simd.load8(half, at) + value)
 
 
-@bare_kernel
+@precompiled
 def _moments(
     patches: np.ndarray,
     inside: np.ndarray,

@@ -8,10 +8,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
-from burst.numerics._separable import aligned
-from burst.sensor._squares import scaled_squares
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
+from burst._shared.separable import aligned
+from burst.sensor import scaled_squares
 
 SAMPLES = 16
 """Along each side, two pixels apart."""
@@ -79,7 +79,7 @@ def _keep_by_parity(lines: np.ndarray, at: int, left: np.ndarray, middle: np.nda
     simd.store(lines, at + 32, _odds(left, middle))
 
 
-@bare_kernel
+@precompiled
 def _smooth(squares: np.ndarray, phases: np.ndarray, taps: np.ndarray, lines: np.ndarray, out: np.ndarray) -> None:
     for index in range(len(squares)):
         across, down = taps[phases[index, 0]], taps[phases[index, 1]]

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from burst.imu._path import CameraPath, rotations, unlogged_s
-from burst.imu._rig import Rig
+from burst.imu import CameraPath, Rig, rotations, unlogged_s
 from burst.motion._model import TERMS, GlobalMotion, basis, control_points, normalised, scan_profiles
 
 _HAND_RAD_S = 0.1  # how fast the camera may have turned while the log was silent

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._noise_level import given_or_estimated
+from burst._shared import checks as check
+from burst.numerics import given_or_estimated
 
 _WIDEST = 20
 

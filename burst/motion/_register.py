@@ -7,10 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from burst.imu._accel import Inertia, inertia
-from burst.imu._path import CameraPath, noise_density
-from burst.imu._rig import Shutter
-from burst.imu._sync import ClockSync, synchronise
+from burst.imu import CameraPath, ClockSync, Inertia, Shutter, inertia, noise_density, synchronise
 from burst.motion._coarse import STEP_SIGMA_PX
 from burst.motion._evidence import robust_weights
 from burst.motion._fuse import Fusion, ImuPrior, advanced, fuse, imu_prior, refit

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from burst._shared.parallel import parallel_map
 from burst.motion._coarse import match
 from burst.motion._flow import flow_from_reference
 from burst.motion._model import GlobalMotion
 from burst.motion._tracks import Tone
-from burst.numerics._parallel import parallel_map
-from burst.sensor._linear import grey
-from burst.sensor._read import Shot
-from burst.sensor._thumbnails import halved
+from burst.sensor import Shot, grey, halved
 
 _SAME_EXPOSURE = 0.2  # in natural logs
 

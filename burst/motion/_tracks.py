@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from burst._shared.parallel import parallel_map
 from burst.motion._moments import moments
 from burst.motion._patches import WINDOW, Plane, sample_each
-from burst.numerics._parallel import parallel_map
 
 _CHUNK = 1000  # patches sampled at once, over all frames
 _MOST_FRAMES = 20  # beyond it chunks grow instead of multiplying, since each makes calls for every frame

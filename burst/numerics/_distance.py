@@ -13,9 +13,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._jit import kernel
-from burst.numerics._parallel import parallel_map
+from burst._shared import checks as check
+from burst._shared.jit import jit
+from burst._shared.parallel import parallel_map
 
 _Metric = Callable[..., np.ndarray]
 _NEGLIGIBLE = 24.0  # in smoothing lengths beyond the minimum
@@ -94,7 +94,7 @@ def _by_axes(inside: np.ndarray, steps: np.ndarray, power: float, scale: float, 
     return state[int(mean)]
 
 
-@kernel
+@jit
 def _soften_lines(lines: np.ndarray, start: int, stop: int, cost: np.ndarray, scale: float) -> None:
     """One axis of the convolution, in place. lines[0] is the soft minimum so far and lines[1] the mean cost."""
     for line in range(start, min(stop, lines.shape[1])):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
+from burst._shared import checks as check
 
 _SIDE, _PATCHES = 6, 40_000
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._noise_level import given_or_estimated
-from burst.numerics._parallel import Tile
-from burst.numerics._planes import fill_by_tiles
+from burst._shared import checks as check
+from burst._shared.parallel import Tile
+from burst._shared.planes import fill_by_tiles
+from burst.numerics import given_or_estimated
 from burst.regression._steering import PAPER_WHITE, steering_matrices
 from burst.regression._variation import Deconvolution, neighbour_shifts
 

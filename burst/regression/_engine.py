@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burst.numerics._jit import inline, kernel
-from burst.numerics._simd import absolute, fill16, load8, load16, maximum, store, total
-from burst.numerics._vector_math import LOG2_E, exp2
+from burst._shared.jit import inline, jit
+from burst._shared.simd import absolute, fill16, load8, load16, maximum, store, total
+from burst._shared.vector_math import LOG2_E, exp2
 
 _L1_PASSES = 10
 
@@ -85,7 +85,7 @@ def _determinant(c: np.ndarray) -> np.ndarray:
     return planar * c[5] - c[0] * c[4] ** 2 - c[2] * c[3] ** 2 + 2 * c[1] * c[3] * c[4]
 
 
-@kernel
+@jit
 def _sort_into_cells(table: np.ndarray, rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
     """The samples in the order of their nearest pixels, so that a window row is one run; and where each starts."""
     cells, starts = np.full(table.shape[1], -1), np.zeros((rows + 1, columns), np.intp)
@@ -159,7 +159,7 @@ def _solve(system: np.ndarray, terms: int, ridge: float) -> None:
                 system[i, k] -= system[i, j] * system[j, k]
 
 
-@kernel
+@jit
 def _fit_all(
     table: np.ndarray,
     starts: np.ndarray,

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from burst.numerics._parallel import Tile
-from burst.numerics._planes import fill_by_tiles, inside, padded_crop
+from burst._shared.parallel import Tile
+from burst._shared.planes import fill_by_tiles, inside, padded_crop
 from burst.regression._engine import Fit, Samples, regress, regress_at_times
 from burst.regression._passes import Source, one_pass, scaled_shape, source_coordinates
 from burst.regression._steering import PAPER_WHITE, steering_matrices

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._noise_level import given_or_estimated
+from burst._shared import checks as check
+from burst.numerics import given_or_estimated
 from burst.regression._passes import Source, one_pass, steering_passes
 from burst.regression._steering import PAPER_WHITE
 

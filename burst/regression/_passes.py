@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from burst.numerics import _checks as check
-from burst.numerics._parallel import Tile
-from burst.numerics._planes import fill_by_tiles
+from burst._shared import checks as check
+from burst._shared.parallel import Tile
+from burst._shared.planes import fill_by_tiles
 from burst.regression._engine import Fit, Samples, regress
 from burst.regression._steering import steering_from_gradients
 

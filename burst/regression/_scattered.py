@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._parallel import Tile
+from burst._shared import checks as check
+from burst._shared.parallel import Tile
 from burst.regression._engine import Samples
 from burst.regression._passes import Source, one_pass, steering_passes
 from burst.regression._steering import PAPER_WHITE

@@ -8,11 +8,11 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from burst.numerics._jit import kernel
-from burst.numerics._parallel import parallel_map
-from burst.numerics._simd import load8, maximum, sqrt, store
-from burst.numerics._vector_math import exp2, log2
-from burst.regression._tensor import structure_tensor
+from burst._shared.jit import jit
+from burst._shared.parallel import parallel_map
+from burst._shared.simd import load8, maximum, sqrt, store
+from burst._shared.structure_tensor import structure_tensor
+from burst._shared.vector_math import exp2, log2
 
 PAPER_WHITE = 255.0
 """The constants of the thesis are for intensities from 0 to 255."""
@@ -65,7 +65,7 @@ def steering_from_gradients(
     return tensor
 
 
-@kernel
+@jit
 def _shape_kernels(tensor: np.ndarray, count: float, alpha: float, elongation_floor: float, scale_floor: float) -> None:
     size = tensor.shape[1]
     for i in range(0, size - 8, 8):

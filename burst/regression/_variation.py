@@ -17,7 +17,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from burst.numerics._admm import admm
+from burst._shared.admm import admm
 
 _STIFF = 0.01  # a weight, as a share of white, at which the margin settles in a few iterations
 

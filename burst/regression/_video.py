@@ -12,8 +12,8 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._noise_level import given_or_estimated
+from burst._shared import checks as check
+from burst.numerics import given_or_estimated
 from burst.regression._deblur import deblur_btv
 from burst.regression._frames import Neighbourhood, mask_frame, steered_frame
 from burst.regression._passes import Source, scaled_shape, steering_passes

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from matplotlib.axes import Axes
 
-from burst.imu._path import CameraPath
+from burst.imu import CameraPath
 from burst.report._axes import excuse, titled
 from burst.report._run import Run, blurs_px, upright
 

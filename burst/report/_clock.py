@@ -7,9 +7,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from burst.imu._path import excerpt, integrate, interpolate, unlogged_s
-from burst.imu._rig import Rig, Shutter, shutter_of, stated_rig
-from burst.imu._sync import image_turns_px
+from burst.imu import Rig, Shutter, excerpt, image_turns_px, integrate, interpolate, shutter_of, stated_rig, unlogged_s
 from burst.report._axes import BLUE, GREEN, ORANGE, excuse, label, titled
 from burst.report._record import Record
 from burst.report._run import Run

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from burst.numerics._wavelet import analyse
+from burst._shared.wavelet import analyse
 from burst.report._axes import BLUE, GREY, ORANGE, excuse, label, titled
 from burst.report._run import Run
-from burst.restore._shrinkage import Level
+from burst.restore import Level
 
 _PROBE_PX, _STRIPE_PX = 192, 32
 

@@ -23,7 +23,7 @@ from burst.report._merging import plot_frames_merged, plot_residuals, plot_timin
 from burst.report._pictures import comparison
 from burst.report._record import Record
 from burst.report._run import Run, blurs_px
-from capture_format._atomic import atomic_output
+from capture_format._shared.atomic import atomic_output
 
 _Plot = Callable[[Run, Axes], Axes]
 # Small enough that its text can be read at a phone's width.

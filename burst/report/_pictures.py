@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from burst.finish._render import render
-from burst.numerics._parallel import Tile
+from burst._shared.parallel import Tile
+from burst.finish import render
 from burst.report._html import data_url, tag
 from burst.report._record import Record
 from burst.report._reference import render_reference

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from burst.finish._model import Look, Photo
-from burst.motion._register import Registration
-from burst.restore._deblur import Deblurred
-from burst.restore._shrinkage import Shrinkage
-from burst.sensor._linear import LinearFrame
-from burst.sensor._noise import NoiseModel
+from burst.deblur import Deblurred
+from burst.finish import Look, Photo
+from burst.motion import Registration
+from burst.noise import NoiseModel
+from burst.restore import Shrinkage
+from burst.sensor import LinearFrame
 from capture_format import Burst
 
 

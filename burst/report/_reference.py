@@ -8,14 +8,11 @@ import cv2
 import numpy as np
 from numpy.typing import DTypeLike
 
-from burst.finish import _render
-from burst.finish._develop import Developer
-from burst.finish._model import Look
-from burst.finish._tone import plan_tone
+from burst._shared import srgb
+from burst.finish import Developer, Look, _render, plan_tone
 from burst.report._record import Record
 from burst.report._run import Run, upright
-from burst.sensor import _srgb
-from burst.sensor._linear import LinearFrame
+from burst.sensor import LinearFrame
 
 
 def _filter(quadrant: list[list[float]]) -> np.ndarray:
@@ -42,7 +39,7 @@ def render_reference(record: Record, look: Look, dtype: DTypeLike) -> np.ndarray
     if merged.scale > 1:
         radiance = np.stack([cv2.resize(p, merged.whole.shape[::-1], interpolation=cv2.INTER_CUBIC) for p in radiance])
     level = max(float(radiance[1, ::8, ::8].mean()), 0.0)
-    low, high = _srgb.encode(np.maximum(level + np.sqrt(record.noise.variance(level)) * np.array([-1, 1]), 0))
+    low, high = srgb.encode(np.maximum(level + np.sqrt(record.noise.variance(level)) * np.array([-1, 1]), 0))
     alone = replace(merged, radiance=np.ascontiguousarray(radiance), clip_level=1.0, noise_sigma=(high - low) / 2)
     if look.linear:
         return _render.render(alone, look, dtype)

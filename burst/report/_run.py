@@ -6,9 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from burst.finish._metadata import upright_orientation
-from burst.finish._render import _TURNS
-from burst.imu._path import unlogged_s
+from burst.finish import TURNS, upright_orientation
+from burst.imu import unlogged_s
 from burst.report._record import Record
 
 
@@ -20,7 +19,7 @@ class Run(Protocol):
 
 def upright(stored: np.ndarray, record: Record) -> np.ndarray:
     """A view of an (h, w, ...) array in the frames' geometry, turned as the finished photo is."""
-    flip_rows, flip_columns, transpose = _TURNS[upright_orientation(record.photo)]
+    flip_rows, flip_columns, transpose = TURNS[upright_orientation(record.photo)]
     flipped = stored[:: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
     return flipped.swapaxes(0, 1) if transpose else flipped
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from PIL.ExifTags import Base as Tag
 
-from burst.finish._metadata import exif_tags
+from burst.finish import exif_tags
 from burst.report._html import tag
 from burst.report._record import Record
 from burst.report._run import blurs_px

@@ -1,14 +1,6 @@
 """Restoration, and quality measured without a clean image."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from burst.numerics._lazy import lazy_exports
-
-if TYPE_CHECKING:
-    from burst.restore._metrics import noise2noise_mse, noise2noise_ssim, noise2noise_variance, noise2noise_wssim
-else:
-    __getattr__, __dir__ = lazy_exports(
-        __name__, _metrics="noise2noise_mse noise2noise_ssim noise2noise_variance noise2noise_wssim"
-    )
-
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = ["noise2noise_mse", "noise2noise_ssim", "noise2noise_variance", "noise2noise_wssim"]

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
 
 FEATURES = 7
 """A constant; then the log energy, over the noise's, of: the coefficient, its 3×3 neighbours, their mean, a wide
@@ -35,7 +35,7 @@ def _clear_rims(values: np.ndarray, plane: int, length: int) -> None:
             simd.store(values, start + plane - RUN - at, simd.fill16(0))
 
 
-@bare_kernel
+@precompiled
 def analyse(image: np.ndarray, step: int, low: np.ndarray, details: np.ndarray) -> None:
     """(3, h, w) into its mean over 2×2 pixels `step` apart, (3, h, w), and details, (3, 3 orientations, h, w)."""
     _, height, width = image.shape
@@ -53,7 +53,7 @@ def analyse(image: np.ndarray, step: int, low: np.ndarray, details: np.ndarray) 
             simd.store(details, j + 2 * plane, (a - b) - (c - d))
 
 
-@bare_kernel
+@precompiled
 def synthesise(low: np.ndarray, details: np.ndarray, step: int, image: np.ndarray) -> None:
     """The inverse of `analyse`."""
     _, height, width = image.shape
@@ -74,7 +74,7 @@ def _between(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.n
     return (b + c) * 0.6 - (a + d) * 0.1
 
 
-@bare_kernel
+@precompiled
 def add_doubled(coarse: np.ndarray, line: np.ndarray, fine: np.ndarray) -> None:
     """Add `coarse`, interpolated to twice its size, to `fine`, whose height is even and width a multiple of 16.
 
@@ -171,7 +171,7 @@ def _slope(wide: np.ndarray, channel: int, at: int, luma_precision: np.ndarray) 
     return both / (simd.load16(wide, at) + 0.3 / luma_precision)
 
 
-@bare_kernel
+@precompiled
 def shrink(
     details: np.ndarray,
     low: np.ndarray,

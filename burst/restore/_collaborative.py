@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._dct import DCT, TAPER, row_product
-from burst.numerics._jit import bare_kernel, inline
+from burst._shared import simd
+from burst._shared.dct import DCT, TAPER, row_product
+from burst._shared.jit import inline, precompiled
 
 PATCH = 8
 
@@ -40,7 +40,7 @@ def noise_spectrum(noise: np.ndarray) -> np.ndarray:
     return ((DCT @ blocks @ DCT.T) ** 2).mean((1, 2)) + np.float32(1e-6)
 
 
-@bare_kernel
+@precompiled
 def _gather(
     guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, reach: int, members: np.ndarray, costs: np.ndarray
 ) -> None:
@@ -79,7 +79,7 @@ def _hadamard(work: np.ndarray, start: int, group: int) -> None:
         span *= 2
 
 
-@bare_kernel
+@precompiled
 def _filter(
     noisy: np.ndarray,
     pilot: np.ndarray,

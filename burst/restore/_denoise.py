@@ -8,17 +8,16 @@ from functools import cache, partial
 
 import numpy as np
 
-from burst.merge._merged import Merged
-from burst.numerics._parallel import Tile, parallel_map, tiles
-from burst.numerics._wavelet import analyse
+from burst._shared import srgb
+from burst._shared.parallel import Tile, parallel_map, tiles
+from burst._shared.wavelet import analyse
+from burst.merge import Merged
+from burst.noise import NoiseModel, lowered, shadow_lifts
 from burst.restore._effort import Effort
 from burst.restore._fit import MIX
 from burst.restore._noisy import Picture, Sample
 from burst.restore._shrinkage import Shrinkage, fit_shrinkage
 from burst.restore._texture import textured
-from burst.sensor import _srgb
-from burst.sensor._declip import lowered, shadow_lifts
-from burst.sensor._noise import NoiseModel
 from capture_format import Pixels
 
 Estimator = Callable[[Picture], np.ndarray]
@@ -47,7 +46,7 @@ def denoise(
 
     def shown(stable: np.ndarray) -> np.ndarray:
         radiance = merged.stabiliser.inverse(stable).reshape(3, -1)
-        return _srgb.encode(np.clip(srgb_from_camera.astype(np.float32) @ radiance, 0, 1))
+        return srgb.encode(np.clip(srgb_from_camera.astype(np.float32) @ radiance, 0, 1))
 
     best: Estimator = least_error.apply
     chosen: Estimator = shrinkage.apply
@@ -129,7 +128,7 @@ def _with_non_local(
 
 def _from_library(method: str, sample: Sample, strength: float) -> Estimator:
     """A single-image filter, told the noise level at which Theorem 7 finds it best."""
-    from burst.filters._registry import METHODS
+    from burst.filters import METHODS
 
     sigmas = np.sqrt(np.mean(sample.noise[:, sample.balanced] ** 2, 1)) + np.float32(1e-7)
     evened = sigmas[0] / sigmas

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel
-from burst.numerics._separable import zeros
+from burst._shared import simd
+from burst._shared.jit import precompiled
+from burst._shared.separable import zeros
 from burst.restore._bands import FEATURES, logistic
 
 MIX = 0.3
@@ -78,7 +78,7 @@ def _step(normal: np.ndarray, pull: np.ndarray, least: np.ndarray) -> np.ndarray
     return change
 
 
-@bare_kernel
+@precompiled
 def _normal_equations(
     records: np.ndarray,
     target: np.ndarray,

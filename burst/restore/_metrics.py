@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burst.numerics import _checks as check
-from burst.numerics._wavelet import analyse
+from burst._shared import checks as check
+from burst._shared.wavelet import analyse
 
 
 def noise2noise_variance(first: ArrayLike, second: ArrayLike) -> float:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from burst.merge._squares import spread_out, squares_of
-from burst.numerics._parallel import Tile
-from burst.numerics._separable import halved
+from burst._shared.parallel import Tile
+from burst._shared.separable import halved
+from burst.merge import spread_out, squares_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel, inline
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
 from burst.restore._bands import RUN, add_doubled, analyse, shrink, synthesise
 
 
-@bare_kernel
+@precompiled
 def denoise_rows(
     image: np.ndarray,
     precisions: np.ndarray,

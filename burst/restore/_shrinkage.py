@@ -12,8 +12,8 @@ from itertools import product
 
 import numpy as np
 
-from burst.numerics._parallel import parallel_map
-from burst.numerics._separable import aligned, halved
+from burst._shared.parallel import parallel_map
+from burst._shared.separable import aligned, halved
 from burst.restore import _bands
 from burst.restore._bands import FEATURES, REACH, RECORD, RUN
 from burst.restore._effort import Effort

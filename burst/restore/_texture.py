@@ -12,8 +12,8 @@ from itertools import product
 
 import numpy as np
 
-from burst.numerics._parallel import parallel_map
-from burst.numerics._wavelet import analyse
+from burst._shared.parallel import parallel_map
+from burst._shared.wavelet import analyse
 from burst.restore._bands import WIDE_FEATURE
 from burst.restore._fit import MIX
 from burst.restore._noisy import Sample

@@ -8,11 +8,10 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel
-from burst.numerics._parallel import Tile
-from burst.numerics._separable import aligned
-from burst.sensor import _srgb
+from burst._shared import simd, srgb
+from burst._shared.jit import precompiled
+from burst._shared.parallel import Tile
+from burst._shared.separable import aligned
 from burst.sensor._faults import Faults
 from burst.sensor._squares import looked_up_squares, scaled_squares
 from capture_format import Pixels
@@ -67,7 +66,7 @@ class LinearFrame:
         pixels = self.pixels
         codes = np.arange(int(pixels.white) + 1)
         if pixels.transfer == "srgb":
-            light = np.tile(_srgb.decode(codes / pixels.white), (len(self.sites), 1))
+            light = np.tile(srgb.decode(codes / pixels.white), (len(self.sites), 1))
         else:
             black = np.resize(pixels.black, len(self.sites))[:, None]
             light = (codes - black) / (pixels.white - black)
@@ -105,7 +104,7 @@ class LinearFrame:
 
 @lru_cache
 def _srgb_table(white: float, size: int) -> np.ndarray:
-    return _srgb.decode(np.arange(size) / white).astype(np.float32)
+    return srgb.decode(np.arange(size) / white).astype(np.float32)
 
 
 def grey(colour: np.ndarray) -> np.ndarray:
@@ -136,7 +135,7 @@ def _mirrored(codes: np.ndarray, box: Tile) -> np.ndarray:
     return np.ascontiguousarray(padded[box.within(whole)])
 
 
-@bare_kernel
+@precompiled
 def _scale(codes: np.ndarray, top: int, left: int, white: float, levels: np.ndarray, out: np.ndarray) -> None:
     rows, columns = out.shape
     for row in range(rows):
@@ -148,7 +147,7 @@ def _scale(codes: np.ndarray, top: int, left: int, white: float, levels: np.ndar
             simd.store(out, row * columns + column, (simd.minimum(values, white) - black) * gain)
 
 
-@bare_kernel
+@precompiled
 def _look_up(codes: np.ndarray, top: int, left: int, tables: np.ndarray, out: np.ndarray) -> None:
     (depth, rows, columns), last = out.shape, np.uint64(tables.shape[1] - 1)
     for row in range(rows):

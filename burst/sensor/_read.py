@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from burst.numerics._parallel import parallel_map
+from burst._shared.parallel import parallel_map
 from burst.sensor._faults import Faults
 from burst.sensor._linear import LinearFrame
 from burst.sensor._thumbnails import thumbnails

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel
-from burst.numerics._separable import aligned
+from burst._shared import simd
+from burst._shared.jit import precompiled
+from burst._shared.separable import aligned
 
 
 def scaled_squares(image: np.ndarray, corners: np.ndarray, size: int, black: float = 0, gain: float = 1) -> np.ndarray:
@@ -30,7 +30,7 @@ def _checked(corners: np.ndarray, size: int, image: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(corners, np.int64)
 
 
-@bare_kernel
+@precompiled
 def _scale(image: np.ndarray, corners: np.ndarray, black: float, gain: float, out: np.ndarray) -> None:
     (count, size, _), width = out.shape, image.shape[1]
     for index in range(count):
@@ -44,7 +44,7 @@ def _scale(image: np.ndarray, corners: np.ndarray, black: float, gain: float, ou
                 simd.store(out, (index * size + row) * size + column, value)
 
 
-@bare_kernel
+@precompiled
 def _look_up(codes: np.ndarray, corners: np.ndarray, tables: np.ndarray, out: np.ndarray) -> None:
     (count, size, _), last = out.shape, np.uint64(tables.shape[1] - 1)
     for index in range(count):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from burst.numerics import _simd as simd
-from burst.numerics._jit import bare_kernel
-from burst.numerics._separable import aligned
+from burst._shared import simd
+from burst._shared.jit import precompiled
+from burst._shared.separable import aligned
 from burst.sensor._linear import LinearFrame, grey
 
 _first_quads, _last_quads = (
@@ -39,7 +39,7 @@ def halved(image: np.ndarray) -> np.ndarray:
     return cv2.resize(image[: 2 * height, : 2 * width], (width, height), interpolation=cv2.INTER_AREA)
 
 
-@bare_kernel
+@precompiled
 def _bin(
     codes: np.ndarray,
     factor: int,

@@ -1,7 +1,6 @@
 """Simulated bursts with ground truth, made from any photo."""
 
-from burst.simulate._settings import Settings
-from burst.simulate._simulation import Simulation, simulate
-from burst.simulate._truth import Truth
+import lazy_loader
 
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = ["Settings", "Simulation", "Truth", "simulate"]

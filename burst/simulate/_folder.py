@@ -15,12 +15,10 @@ import numpy as np
 from PIL import ExifTags, Image, TiffTags
 from PIL.ExifTags import Base as Tag
 
-from burst.finish._dng import dng_header
-from burst.finish._tiff import CFA, Typed, rationals, write_tiff
+from burst.finish import CFA, Typed, dng_header, rationals, write_tiff
 from burst.simulate._truth import Truth
-from capture_format import Burst, CaptureError, Pixels
-from capture_format._atomic import _unwritable
-from capture_format._camera_json import camera_to_dict
+from capture_format import Burst, CaptureError, Pixels, camera_to_dict
+from capture_format._shared.atomic import unwritable
 
 _TRUTH_VERSION = 1
 _GAIN_MAP_OPCODE = 9
@@ -36,7 +34,7 @@ def check_folder(folder: Path) -> None:
             raise CaptureError(folder, "is the working folder, which would be replaced", "Name a folder inside it")
         Path(tempfile.mkdtemp(prefix=".burst-", dir=folder.resolve().parent)).rmdir()
     except OSError as error:
-        raise _unwritable(folder, error) from error
+        raise unwritable(folder, error) from error
 
 
 def check_reference(reference: int, frames: int) -> None:
@@ -67,7 +65,7 @@ def write_folder(
             target.rmdir()
         draft.rename(target)
     except OSError as error:
-        raise _unwritable(folder, error) from error
+        raise unwritable(folder, error) from error
     finally:
         shutil.rmtree(holder, ignore_errors=True)
 

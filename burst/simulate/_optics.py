@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from burst.numerics._jit import inline, kernel
-from burst.numerics._parallel import parallel_map
-from burst.numerics._simd import fill4, load4, shuffle, store
+from burst._shared.jit import inline, jit
+from burst._shared.parallel import parallel_map
+from burst._shared.simd import fill4, load4, shuffle, store
 from burst.simulate._hand import Hand
 from burst.simulate._scene import Layer
 from burst.simulate._settings import Settings
@@ -133,7 +133,7 @@ def _sample(texels: np.ndarray, start: int, columns: int, x: float, y: float) ->
     return value
 
 
-@kernel
+@jit
 def _integrate(texels: np.ndarray, extents: np.ndarray, H: np.ndarray, rays: np.ndarray, out: np.ndarray) -> None:
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageOps
 
-from burst.sensor._srgb import decode
+from burst._shared.srgb import decode
 from burst.simulate._settings import Settings
 from capture_format import CaptureError
 

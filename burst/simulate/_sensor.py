@@ -10,8 +10,8 @@ import numpy as np
 from PIL import ExifTags, Image
 from PIL.TiffImagePlugin import IFDRational
 
-from burst.finish._dng import colour_tags
-from burst.sensor._srgb import encode
+from burst._shared.srgb import encode
+from burst.finish import colour_tags
 from burst.simulate._settings import Settings
 from capture_format import Pixels
 

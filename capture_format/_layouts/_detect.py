@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from capture_format._errors import CaptureError
 from capture_format._layouts import _camm, _euroc, _gyroflow, _hdrplus, _mars, _native, _opencamera, _sensor_logger
 from capture_format._layouts._recording import Place, Recording
 from capture_format._options import Options
-from capture_format._sniff import TEXT_SUFFIXES, is_clutter, is_video, natural_key, visible_entries
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.sniff import TEXT_SUFFIXES, is_clutter, is_video, natural_key, visible_entries
 
 # The native layout takes any frames at all, so it is last.
 _LAYOUTS = (_euroc, _hdrplus, _mars, _opencamera, _sensor_logger, _gyroflow, _camm, _native)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from capture_format._errors import CaptureError
 from capture_format._layouts._recording import Place, Recording
 from capture_format._logs._source import read_logs
 from capture_format._options import Options
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.text import plain_number, read_small_text
 from capture_format._stamps import read_stamps
-from capture_format._text import plain_number, read_small_text
 
 
 def detect(place: Place, options: Options) -> Recording | None:

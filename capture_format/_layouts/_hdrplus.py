@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from capture_format._colour import keep_white
-from capture_format._errors import decoding
 from capture_format._images import read_image
 from capture_format._layouts._recording import Place, Recording
 from capture_format._model import Pixels
 from capture_format._options import Options
-from capture_format._text import read_small_text
+from capture_format._shared.colour import keep_white
+from capture_format._shared.errors import decoding
+from capture_format._shared.text import read_small_text
 
 _MAX_MAP_VALUES = 1 << 20
 

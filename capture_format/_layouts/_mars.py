@@ -13,8 +13,8 @@ import numpy as np
 from capture_format._layouts._recording import Place, Recording
 from capture_format._logs._source import read_logs
 from capture_format._options import Options
+from capture_format._shared.text import plain_number, read_small_text
 from capture_format._stamps import Row, Stamps, nearest, read_stamps
-from capture_format._text import plain_number, read_small_text
 
 _USUAL_SENSOR_PX = 4000
 _MAIN_LENS = (0.55, 1.15)  # focal length over the frame's long side

@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 
 from capture_format._camera_json import parse_camera
-from capture_format._errors import CaptureError, decoding
 from capture_format._images import read_image
 from capture_format._layouts._recording import Place, Recording
 from capture_format._logs._samples import Logs, Sensor
@@ -14,9 +13,10 @@ from capture_format._logs._source import find_logs, missing_sensor, read_found, 
 from capture_format._model import Pixels
 from capture_format._options import Options
 from capture_format._pixel_facts import SIDECAR_SUFFIX, pixels_from_json
-from capture_format._sniff import TEXT_SUFFIXES, VIDEO_SUFFIXES, stays_inside, visible_entries
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.sniff import TEXT_SUFFIXES, VIDEO_SUFFIXES, stays_inside, visible_entries
+from capture_format._shared.text import read_small_text
 from capture_format._stamps import Stamps, name_key, read_stamps
-from capture_format._text import read_small_text
 
 _STAMPS_NAME = re.compile(r"stamps?$|^(frames?|images|times|frame_?times)$")
 _UNREAD = {"video_meta.pb3": "VideoIMUCapture's log is not read; export it as CSV and give it with --gyro"}

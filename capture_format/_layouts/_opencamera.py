@@ -8,7 +8,7 @@ from pathlib import Path
 from capture_format._layouts._recording import Place, Recording
 from capture_format._logs._source import BOTH, read_found
 from capture_format._options import Options
-from capture_format._sniff import visible_entries
+from capture_format._shared.sniff import visible_entries
 from capture_format._stamps import read_stamps
 
 _DATE = re.compile(r"\d{8}_\d{6}")

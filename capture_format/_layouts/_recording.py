@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from capture_format._errors import CaptureError
 from capture_format._images import read_image
 from capture_format._logs._samples import Logs, Sensor
 from capture_format._model import Pixels
-from capture_format._sniff import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES, visible_entries
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.sniff import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES, visible_entries
 from capture_format._stamps import Stamps
 
 _SAME_FORMAT = {".jpeg": ".jpg", ".jpe": ".jpg", ".tiff": ".tif", ".heif": ".heic"}
@@ -62,8 +62,8 @@ class Place:
             key=lambda suffix: (suffix in RAW_SUFFIXES and counts[suffix] > 1, counts[suffix], suffix in RAW_SUFFIXES),
         )
         chosen = [path for path in images if _format(path) == best]
-        twins = {_first_stem(path) for path in chosen}
-        others = [path for path in images if _format(path) != best and _first_stem(path) not in twins]
+        twins = {first_stem(path) for path in chosen}
+        others = [path for path in images if _format(path) != best and first_stem(path) not in twins]
         if others and (self.named_images or len(chosen) == 1):
             return [path for path in images if path in {*chosen, *others}]
         if others:
@@ -94,6 +94,6 @@ def _format(path: Path) -> str:
     return _SAME_FORMAT.get(path.suffix.lower(), path.suffix.lower())
 
 
-def _first_stem(path: Path) -> str:
+def first_stem(path: Path) -> str:
     """Pixel phones name twins PXL_1.RAW-01.COVER.jpg and PXL_1.RAW-02.ORIGINAL.dng."""
     return path.stem.lower().partition(".raw-")[0]

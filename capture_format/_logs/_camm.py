@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from capture_format._errors import CaptureError, decoding
-from capture_format._limits import check_log_rows
 from capture_format._logs._samples import Logs, Sensor, in_order, with_gravity
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.limits import check_log_rows
 
 _EXPOSURE, _GYRO, _ACCEL = 1, 2, 3
 _PAYLOAD_BYTES = (12, 8, 12, 12, 12, 24, 56, 12)  # by sample type

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from capture_format._clock import guess_time_column
-from capture_format._errors import CaptureError
 from capture_format._logs._samples import Sensor, gravity_scale
+from capture_format._shared.errors import CaptureError
 from capture_format._table import TIME_NAME, Table
 
 _BRACKETS = re.compile(r"[(\[].*")

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from capture_format._clock import scale_to_ns
-from capture_format._errors import CaptureError
 from capture_format._logs._columns import find_columns
 from capture_format._logs._samples import STANDARD_GRAVITY, Logs, in_order, in_radians, with_gravity
 from capture_format._options import Options
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.text import open_text, plain_number
 from capture_format._table import Table
-from capture_format._text import open_text, plain_number
 
 _DIRECTIONS = ("down", "up", "right", "left")
 

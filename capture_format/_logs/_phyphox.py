@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from capture_format._errors import CaptureError
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.text import plain_number
 from capture_format._table import Table
-from capture_format._text import plain_number
 
 
 def on_wall_clock(log: Table, timestamp_ns: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from capture_format._errors import CaptureError
 from capture_format._model import ImuLog
+from capture_format._shared.errors import CaptureError
 
 Sensor = Literal["gyro", "accel"]
 STANDARD_GRAVITY = 9.80665

@@ -6,11 +6,11 @@ import csv
 from contextlib import suppress
 from dataclasses import replace
 
-from capture_format._errors import CaptureError
 from capture_format._logs._samples import STANDARD_GRAVITY
 from capture_format._model import ImuLog
+from capture_format._shared.errors import CaptureError
+from capture_format._shared.text import read_small_text
 from capture_format._table import Table
-from capture_format._text import read_small_text
 
 
 def wrote(table: Table) -> bool:

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from capture_format._errors import CaptureError, decoding
 from capture_format._logs import _camm
 from capture_format._logs._columns import find_columns
 from capture_format._logs._csv import read_csv
 from capture_format._logs._gcsv import is_gcsv, read_gcsv
 from capture_format._logs._samples import SENSOR_WORDS, Logs, Sensor
 from capture_format._options import Options
-from capture_format._sniff import TEXT_SUFFIXES, is_video, is_zip, visible_entries
+from capture_format._shared.errors import CaptureError, decoding
+from capture_format._shared.sniff import TEXT_SUFFIXES, is_video, is_zip, visible_entries
 from capture_format._table import Table
 from capture_format._zip import Unpacked
 

@@ -6,10 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from capture_format import CaptureError, _limits, _table
+from capture_format import CaptureError, _table
 from capture_format._describe import describe
 from capture_format._logs._source import BOTH, read_logs
 from capture_format._options import Options
+from capture_format._shared import limits as _limits
 from tests.capture_format.builders import motion, table
 
 TIMES_NS, GYRO, ACCEL = motion()

@@ -8,7 +8,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from capture_format import CaptureError, _limits, _zip, load, save
+from capture_format import CaptureError, _zip, load, save
+from capture_format._shared import limits as _limits
 from tests.capture_format.builders import (
     FRAME_NS,
     START_NS,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from skimage import data
 
-from burst.sensor._srgb import encode
+from burst._shared.srgb import encode
 from burst.simulate import simulate
 
 

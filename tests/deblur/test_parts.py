@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from burst.restore._deblur._prior import denoised
-from burst.restore._deblur._refine import _Tether
-from burst.restore._deblur._smear import cell_corners, joined, smear, split
-from burst.restore._deblur._spectra import _BASIS, _USED, Spectra
+from burst.deblur._prior import denoised
+from burst.deblur._refine import _Tether
+from burst.deblur._smear import cell_corners, joined, smear, split
+from burst.deblur._spectra import _BASIS, _USED, Spectra
 
 BAYER = np.array([(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 2)])
 

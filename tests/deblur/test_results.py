@@ -123,7 +123,7 @@ def test_a_sharp_burst_loads_no_solver(samples):
         "import sys, burst\n"
         "for imu in (True, False):\n"
         "    assert not burst.process(sys.argv[1], imu=imu, preset='fast').summary['deblur']['applied']\n"
-        "assert 'burst.restore._deblur._estimate' not in sys.modules"
+        "assert 'burst.deblur._estimate' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code, samples / "cat"], check=True)
 

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image, ImageOps
 from scipy.ndimage import map_coordinates
 
+from burst._shared.parallel import use_threads
 from burst.finish._photo import Look, render
-from burst.numerics._parallel import use_threads
 from capture_format import CaptureError
 
 LINEAR, PLAIN = Look(linear=True), Look(auto_exposure=False, tone_map=False, sharpen=False)

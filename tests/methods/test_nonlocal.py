@@ -5,8 +5,8 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from skimage.restoration import denoise_nl_means
 
+from burst._shared.parallel import use_threads
 from burst.filters import bilateral, nl_means, stochastic_bilateral, stochastic_nl_means
-from burst.numerics._parallel import use_threads
 
 
 def literal(image, weight_of, side, reach, sigma_spatial=np.inf, patchwise=False, guide=None):

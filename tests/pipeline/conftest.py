@@ -3,7 +3,7 @@ import pytest
 from skimage import data
 
 import burst
-from burst.sensor._srgb import encode
+from burst._shared.srgb import encode
 from burst.simulate import simulate
 
 

@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image
 
 import burst
-from burst import _memory
+from burst.pipeline import _memory
 from capture_format import CaptureError
 
 

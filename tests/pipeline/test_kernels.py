@@ -5,24 +5,24 @@ import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from burst._shared import wavelet
+from burst._shared.admm import admm
+from burst._shared.parallel import Tile, tiles
+from burst._shared.separable import filtered, halved
+from burst._shared.srgb import decode
 from burst.imu._path import rotations
 from burst.merge._agreement import Source
 from burst.merge._cut import Cut, cut_frames
 from burst.merge._window import Window, cut_window
 from burst.motion._flow import FlowField
-from burst.numerics import _wavelet
-from burst.numerics._admm import admm
-from burst.numerics._parallel import Tile, tiles
-from burst.numerics._separable import filtered, halved
+from burst.noise._model import NoiseModel, fit_noise
+from burst.noise._vst import stabiliser
 from burst.restore import _bands
 from burst.restore._collaborative import collaborate
 from burst.restore._fit import START, fit_gains
 from burst.restore._noisy import Picture
 from burst.restore._shrinkage import Level, Shrinkage
 from burst.sensor._linear import LinearFrame
-from burst.sensor._noise import NoiseModel, fit_noise
-from burst.sensor._srgb import decode
-from burst.sensor._stabilise import stabiliser
 from burst.sensor._thumbnails import thumbnails
 from capture_format import Pixels
 
@@ -68,11 +68,11 @@ def test_fused_wavelet_is_the_plain_one_and_inverts(level):
     low, details, back = np.zeros_like(image), np.zeros((3, *image.shape), np.float32), np.zeros_like(image)
     _bands.analyse(image, step, low, details)
     _bands.synthesise(low, details, step, back)
-    plain_low, plain_details = _wavelet.analyse(image, level)
+    plain_low, plain_details = wavelet.analyse(image, level)
     inner = np.s_[..., 8:-8, 8:-8]
     np.testing.assert_allclose(2 * details.swapaxes(0, 1)[inner], plain_details[inner], atol=1e-5)
     np.testing.assert_allclose(back[inner], image[inner], atol=1e-5)
-    np.testing.assert_allclose(_wavelet.synthesise(plain_low, plain_details, level), image, atol=1e-5)
+    np.testing.assert_allclose(wavelet.synthesise(plain_low, plain_details, level), image, atol=1e-5)
 
 
 def shrunk(weights, records):

@@ -7,14 +7,14 @@ import sys
 import numpy as np
 import pytest
 
-from burst.numerics._jit import bare_kernel
+from burst._shared.jit import precompiled
 
 PROGRAM = """
 import sys
 import numpy as np
-from burst.numerics._jit import bare_kernel
+from burst._shared.jit import precompiled
 
-@bare_kernel
+@precompiled
 def scale(values, factor, count, out):
     for index in range(count):
         out[index] = values[index, 1] * factor + {offset}
@@ -40,7 +40,7 @@ def test_code_is_reused_until_its_source_changes_or_it_is_damaged(tmp_path):
     assert run(1) == "[1.5, 2.5, 0.0] True"
 
 
-@bare_kernel
+@precompiled
 def mark(step, out):
     for index in range(0, len(out), step):
         out[index] = 1

@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 import pytest
 
+from burst._shared.separable import filtered
+from burst._shared.srgb import encode
+from burst._shared.wavelet import analyse
 from burst.merge import _plan
 from burst.merge._demosaic import demosaiced
-from burst.numerics._separable import filtered
-from burst.numerics._wavelet import analyse
 from burst.sensor import _faults
-from burst.sensor._srgb import encode
 from burst.simulate import simulate
 from capture_format import CaptureError
 

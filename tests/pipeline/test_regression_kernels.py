@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from burst._shared.opponent import OPPONENT
 from burst.merge._cut import Cut
 from burst.merge._prior import pull, steered_ties
 from burst.merge._solve import Problem, refine
 from burst.merge._steady import _weigh
 from burst.merge._window import Window
-from burst.numerics._opponent import OPPONENT
-from burst.sensor._noise import NoiseModel
+from burst.noise._model import NoiseModel
 
 SITES = np.array([(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 2)])
 

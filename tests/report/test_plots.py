@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import burst
 from burst import report
-from burst.restore._deblur import Deblurred, KernelGrid
+from burst.deblur import Deblurred, KernelGrid
 
 PLOTS = [getattr(report, name) for name in report.__all__ if name.startswith("plot_")]
 
@@ -25,7 +25,7 @@ def gap_px(ax):
 
 
 def test_importing_the_pipeline_loads_no_matplotlib():
-    code = "import sys, burst.pipeline, burst.report; sys.exit('matplotlib' in sys.modules)"
+    code = "import sys, burst.pipeline._process, burst.report; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

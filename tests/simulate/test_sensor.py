@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from burst.numerics._parallel import use_threads
+from burst._shared.parallel import use_threads
 from capture_format import CaptureError
 
 GREY = np.full((8, 8, 3), 255, np.uint8)

@@ -23,9 +23,8 @@ def command(
     **capture_options: Any,
 ) -> None:
     """Measure a camera and its gyroscope, for `burst process --profile`. No chart is needed."""
-    from burst.calibrate._calibrate import calibrate
-    from burst.calibrate._inputs import open_captures
-    from capture_format._atomic import check_output
+    from burst.calibrate import calibrate, open_captures
+    from capture_format._shared.atomic import check_output
 
     bursts = open_captures(captures, **capture_options)
     check_output(output, [*captures, *(file for burst in bursts for file in burst.files)])

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Write any capture, losslessly, as one HDF5 file or as a native folder."""
     import capture_format
-    from capture_format._text import printable
+    from capture_format._shared.text import printable
 
     burst = capture_format.load(capture, **capture_options)
     skipped = capture_format.save(burst, output)

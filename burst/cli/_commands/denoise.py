@@ -34,9 +34,9 @@ def command(
         raise typer.BadParameter(f"must be one of {_NAMES}", param_hint="--method")
     from dataclasses import replace
 
+    from burst._shared.parallel import use_threads
     from burst.cli._picture import check_picture_fits, check_picture_output, picture_noise, read_picture, write_picture
-    from burst.filters._registry import METHODS
-    from burst.numerics._parallel import use_threads
+    from burst.filters import METHODS
 
     check_picture_output(output, image)
     picture = read_picture(image)

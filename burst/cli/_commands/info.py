@@ -21,9 +21,9 @@ def command(
     **capture_options: Any,
 ) -> None:
     """Tell what a capture holds and what is wrong with it."""
-    from capture_format._atomic import atomic_output, check_output
-    from capture_format._describe import describe
-    from capture_format._text import printable
+    from capture_format import describe
+    from capture_format._shared.atomic import atomic_output, check_output
+    from capture_format._shared.text import printable
 
     facts, files = describe(capture, **capture_options)
     text = json.dumps(facts, indent=2)

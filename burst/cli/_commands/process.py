@@ -47,13 +47,13 @@ def command(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin while numpy and OpenCV load
     import capture_format
     from burst.cli._read_ahead import reading_ahead
-    from capture_format._atomic import atomic_output
+    from capture_format._shared.atomic import atomic_output
 
     summary_file = None if summary == Path("-") else summary
     burst = capture_format.load(capture, **capture_options)
     _check_outputs([output, summary_file, flow, report], [*burst.files, *([profile] if profile else [])])
     with reading_ahead(burst, threads) as burst, progress_bars() as progress, compile_notice():
-        from burst.finish._photo import Look, check_suffix
+        from burst.finish import Look, check_suffix
         from burst.pipeline import process
 
         check_suffix(output, Look(linear=linear))
@@ -93,7 +93,7 @@ def command(
 
 def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
     from capture_format import CaptureError
-    from capture_format._atomic import check_output
+    from capture_format._shared.atomic import check_output
 
     seen = set()
     for path in filter(None, outputs):

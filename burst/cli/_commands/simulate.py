@@ -62,10 +62,7 @@ def command(
     truth_scale: Annotated[int, Option(min=1, max=2, help="The scale of its image.")] = 1,
 ) -> None:
     """Make a hand-held burst with IMU logs and ground truth from a photo. Options overrule the scene's."""
-    from burst.simulate import simulate
-    from burst.simulate._folder import check_folder, check_reference
-    from burst.simulate._scene import natural_size, read_photo
-    from burst.simulate._settings import scene_settings
+    from burst.simulate import check_folder, check_reference, natural_size, read_photo, scene_settings, simulate
 
     check_folder(output)
     picture = read_photo(photo)

@@ -22,9 +22,9 @@ def command(
         raise typer.BadParameter("must be from 1 to 8", param_hint="--scale")
     if method not in ("mask", "3d"):
         raise typer.BadParameter("must be mask or 3d", param_hint="--method")
-    from burst.numerics._parallel import use_threads
-    from capture_format._errors import CaptureError, decoding
-    from capture_format._sniff import is_video
+    from burst._shared.parallel import use_threads
+    from capture_format._shared.errors import CaptureError, decoding
+    from capture_format._shared.sniff import is_video
 
     with decoding(source, "picture or video"):
         moving = is_video(source)
@@ -48,9 +48,8 @@ def _upscale_picture(source: Path, output: Path, scale: float, sigma: float | No
     import numpy as np
 
     from burst.cli._picture import check_picture_fits, check_picture_output, picture_noise, read_picture, write_picture
-    from burst.regression import upscale_image
-    from burst.regression._passes import fill_holes, scaled_shape
-    from capture_format._limits import check_frame_size
+    from burst.regression import fill_holes, scaled_shape, upscale_image
+    from capture_format._shared.limits import check_frame_size
 
     check_picture_output(output, source)
     picture = read_picture(source)

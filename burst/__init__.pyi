@@ -1,0 +1,2 @@
+from .pipeline import Result as Result
+from .pipeline import process as process

@@ -1,0 +1,256 @@
+"""One sharp image from all the frames' samples, by plug-and-play ADMM (Venkatakrishnan et al. 2013), tile by tile.
+
+It minimises Σ weight × (sample − blurred radiance)² / 2 + prior(z), subject to z = √radiance in opponent colours. The
+root evens out photon noise, and keeps a bright light from ringing into the dark around it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import cv2
+import numpy as np
+
+from burst._shared.admm import admm
+from burst._shared.jit import inline, jit
+from burst._shared.opponent import OPPONENT, mixed
+from burst._shared.parallel import Tile, parallel_map, thread_count, tiles, use_threads
+from burst.deblur._observe import Observation, observe
+from burst.deblur._prior import denoised
+from burst.deblur._smear import CELL, joined, split
+from burst.deblur._trails import Trails
+from burst.merge import Source
+from burst.noise import NoiseModel
+
+_FEATHER = 8
+_MOST_THREADS = 4  # on the large tiles of a long blur, each of which takes about 0.4 GB
+_FIRST_THRESHOLD, _FALLING = 4.0, 0.7  # it falls from so many times its last value, over this share of the iterations
+_SPLINE_TAPS = np.array([0.03, 0.94, 0.03], np.float32)  # the taps interpolate, which the solution makes up for
+
+
+@dataclass(frozen=True, eq=False)
+class Deconvolution:
+    sources: Sequence[Source]
+    """The reference first."""
+    trails: Trails
+    noise: NoiseModel
+    level: float
+    """The scene's mean radiance."""
+    slips_px: Sequence[float]
+    """How far off each frame's kernels may be."""
+    strength: float
+    iterations: int
+
+    def radiance(self, out: np.ndarray) -> np.ndarray:
+        """`out` comes as zeros."""
+        shape, reach = self.sources[0].frame.shape, int(self.trails.reach_px()) + 1
+        total = np.zeros(shape, np.float32)
+        # A pixel needs the samples within reach of it, and they the image within reach of them.
+        halo, rim = _FEATHER + int(1.25 * reach) + CELL + 4, reach + CELL + 2
+        parts = tiles(shape, int(np.clip(15 * halo, 512, 1100)), 2)
+
+        def solve(tile: Tile) -> np.ndarray:
+            grid = tile.grown(halo)
+            top, left = max(grid.top, -rim), max(grid.left, -rim)
+            bottom, right = min(grid.bottom, shape[0] + rim), min(grid.right, shape[1] + rim)
+            grid = Tile(top, left, bottom, right + (right - left) % 2)
+            return self._solved(grid)[:, *tile.grown(_FEATHER).clipped(shape).within(grid)].copy()
+
+        with use_threads(min(thread_count(), _MOST_THREADS if halo > 60 else 4 * _MOST_THREADS)):
+            solved = parallel_map(solve, parts)
+        for tile, part in zip(parts, solved, strict=True):
+            place = tile.grown(_FEATHER).clipped(shape)
+            ramps = [np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)).clip(0, 2 * _FEATHER) for n in place.shape]
+            share = np.outer(*ramps).astype(np.float32)
+            out[:, *place.slices] += part * share
+            total[place.slices] += share
+        out /= total
+        return out
+
+    @property
+    def toe(self) -> float:
+        """Added under the root, to keep it gentle wherever the image is as uncertain as it is bright."""
+        return 0.03 * self.level + 0.5 * float(np.sqrt(self.noise.variance(self.level / 4) / len(self.sources)))
+
+    @property
+    def sigma(self) -> float:
+        """The prior's last threshold, in z: about the noise at the finest detail that the frames still hold."""
+        sharpness = sum(s.full_weight / (1 + self.trails.blur_px(i) / 4) for i, s in enumerate(self.sources))
+        samples = len(self.sources[0].frame.sites) / 12 * sharpness
+        noise = np.sqrt(self.noise.variance(self.level) / (4 * self.level) / samples)
+        return float(np.sqrt(0.05 * np.sqrt(self.level) * noise))
+
+    def _solved(self, grid: Tile) -> np.ndarray:
+        seen = [
+            observe(source, self.noise, self.trails, i, grid, self.slips_px[i]) for i, source in enumerate(self.sources)
+        ]
+        neutral = np.array(self.sources[0].frame.pixels.neutral, np.float32)
+        fit = _Fit([each for each in seen if each], grid.shape, neutral, self.toe)
+        # The threshold starts high, so that strong edges are placed before faint ones.
+        sigmas = self.sigma * _FIRST_THRESHOLD ** np.maximum(
+            1 - np.arange(self.iterations) / (_FALLING * self.iterations), 0
+        )
+        # In strong noise most of the picture lies below the threshold, where the prior would flatten it.
+        snr = self.level / np.sqrt(self.noise.variance(self.level) / len(self.sources))
+        weight = np.interp(np.log(snr), np.log([3, 20]), [0.5, 1]) * max(self.strength, 0.1) ** 2
+        penalties = weight / (sigmas * self.sigma)
+        least_px = min(map(self.trails.blur_px, range(len(self.sources))))
+        scales = int(np.clip(np.log2(least_px + 1) - 1.5, 2, 5))
+        fits, turns = count(), count()
+
+        def x_step(target: np.ndarray) -> np.ndarray:
+            turn = next(fits)
+            if turn == self.iterations // 2:  # any sooner, and edges not yet restored would pass for outliers
+                fit.reweigh(robust=True)
+            fit.step(mixed(OPPONENT.T, target), float(penalties[turn]))
+            return mixed(OPPONENT, fit.roots)
+
+        def z_step(noisy: np.ndarray) -> np.ndarray:
+            turn = next(turns)
+            return denoised(noisy, float(sigmas[turn]), turn, scales)
+
+        z = admm(
+            x_step,
+            z_step,
+            mixed(OPPONENT, fit.roots),
+            tolerance=0,
+            max_iterations=self.iterations,
+        ).z
+        z = denoised(z, self.sigma / 2, self.iterations, 1)  # the speckle that the last laying of the blocks left
+        radiance = (np.maximum(mixed(OPPONENT.T, z), 0) ** 2 - fit.toe) * neutral[:, None, None]
+        return np.stack([cv2.sepFilter2D(plane, -1, _SPLINE_TAPS, _SPLINE_TAPS) for plane in radiance])
+
+
+class _Fit:
+    """The data's side: the radiance, and the pull of the samples on it, which each step keeps up to date."""
+
+    def __init__(self, seen: list[Observation], shape: tuple[int, int], neutral: np.ndarray, toe: float) -> None:
+        self.seen, self.neutral, self.toe = seen, neutral, np.float32(toe)
+        self.shape = 3, *shape
+        self.weights: Sequence[np.ndarray] = [each.precision for each in seen]
+        present = [(weights > 0) * np.sqrt(weights.mean((1, 2, 3), keepdims=True)) for weights in self.weights]
+        ones = [np.ones_like(weights) for weights in present]
+        self.image = _filled(self._spread([each.samples for each in seen], present), self._spread(ones, present))
+        self.reweigh(robust=False)
+        self.stiffness = np.stack([cv2.blur(plane, (4, 4)) for plane in self._spread(ones, self.weights)]) * np.float32(
+            0.3
+        )
+        self.roots = np.empty_like(self.image)
+        _advance(self.image, self.pull, self.move, self.bent, self.move, self.bent, 0.0, 0.0, *self._curve, self.roots)
+
+    @property
+    def _curve(self) -> tuple[np.ndarray, np.float32]:
+        return 1 / self.neutral, self.toe
+
+    def reweigh(self, *, robust: bool) -> None:
+        image = split(self.image)
+        errors, self.weights = zip(*(each.errors(image, robust) for each in self.seen), strict=True)
+        self.pull = self._spread(errors, self.weights)
+        self.move: np.ndarray = np.zeros(self.shape, np.float32)
+        self.bent: np.ndarray = np.zeros(self.shape, np.float32)
+
+    def step(self, target: np.ndarray, penalty: float) -> None:
+        """Lower the data's cost plus penalty / 2 × |roots − target|², along the slope and the last move."""
+        direction = np.empty_like(target)
+        sums = _descend(self.image, self.pull, self.stiffness, target, self.move, penalty, *self._curve, direction)
+        image = split(direction)
+        bent = self._spread((each.smear.forward(image) for each in self.seen), self.weights)
+        own, cross, last = (
+            np.vdot(*pair) for pair in ((direction, bent), (direction, self.bent), (self.move, self.bent))
+        )
+        curvature = np.array([[own + sums[2], cross + sums[3]], [cross + sums[3], last + sums[4]]])
+        ahead, again = np.linalg.solve(curvature + np.diag(np.diag(curvature) * 1e-4 + 1e-20), sums[:2])
+        _advance(self.image, self.pull, self.move, self.bent, direction, bent, ahead, again, *self._curve, self.roots)
+
+    def _spread(self, samples: Iterable[np.ndarray], weights: Sequence[np.ndarray]) -> np.ndarray:
+        out = np.zeros(self.shape, np.float32)
+        for each, values, shares in zip(self.seen, samples, weights, strict=True):
+            each.smear.add_adjoint(values, shares, out)
+        return joined(out)
+
+
+def _filled(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Their ratio, taken over a wider area wherever the weights are too few."""
+
+    def ratio(total: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        if min(total.shape) <= 2:
+            return np.full_like(total, total.sum() / (weight.sum() + 1e-20))
+        wider = cv2.pyrUp(ratio(cv2.pyrDown(total), cv2.pyrDown(weight)), dstsize=total.shape[::-1])
+        slack = np.float32(0.003 * weight.mean() + 1e-20)
+        return (cv2.GaussianBlur(total, (3, 3), 0) + slack * wider) / (cv2.GaussianBlur(weight, (3, 3), 0) + slack)
+
+    return np.stack([ratio(*pair) for pair in zip(sums, weights, strict=True)])
+
+
+@inline
+def _root(value: float, balance: float, toe: float) -> tuple[float, float]:
+    """The curve and its slope. It goes on straight below half the toe."""
+    lifted = value * balance + toe
+    held = np.maximum(lifted, np.float32(0.5) * toe)
+    slope = np.float32(0.5) / np.sqrt(held)
+    return slope * (lifted + held), slope * balance
+
+
+@jit
+def _descend(
+    image: np.ndarray,
+    pull: np.ndarray,
+    stiffness: np.ndarray,
+    target: np.ndarray,
+    move: np.ndarray,
+    penalty: float,
+    balance: np.ndarray,
+    toe: float,
+    direction: np.ndarray,
+) -> np.ndarray:
+    """Fills `direction`. Returns the slopes along it and along `move`, then the penalty's three curvatures."""
+    sums, rho = np.zeros(5), np.float32(penalty)
+    for plane in range(3):
+        for row in range(image.shape[1]):
+            a = b = c = d = e = np.float32(0)
+            gain = balance[plane]
+            for column in range(image.shape[2]):
+                at = plane, row, column
+                root, slope = _root(image[at], gain, toe)
+                force, spring = pull[at] + rho * slope * (target[at] - root), rho * slope * slope
+                direction[at] = step = force / (stiffness[at] + spring)
+                a += force * step
+                b += force * move[at]
+                c += spring * step * step
+                d += spring * step * move[at]
+                e += spring * move[at] * move[at]
+            for index, value in enumerate((a, b, c, d, e)):
+                sums[index] += value
+    return sums
+
+
+@jit
+def _advance(
+    image: np.ndarray,
+    pull: np.ndarray,
+    move: np.ndarray,
+    bent: np.ndarray,
+    direction: np.ndarray,
+    direction_bent: np.ndarray,
+    ahead: float,
+    again: float,
+    balance: np.ndarray,
+    toe: float,
+    roots: np.ndarray,
+) -> None:
+    """`bent` is the data's curvature times `move`."""
+    first, second = np.float32(ahead), np.float32(again)
+    for plane in range(3):
+        for row in range(image.shape[1]):
+            gain = balance[plane]
+            for column in range(image.shape[2]):
+                at = plane, row, column
+                move[at] = first * direction[at] + second * move[at]
+                image[at] += move[at]
+                roots[at] = _root(image[at], gain, toe)[0]
+            for column in range(image.shape[2]):
+                at = plane, row, column
+                bent[at] = first * direction_bent[at] + second * bent[at]
+                pull[at] -= bent[at]

@@ -1,0 +1,42 @@
+"""Tells from the frames alone, in milliseconds, whether some are much more blurred than others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from burst.motion import Alignment
+from burst.noise import NoiseModel
+
+_SIDE, _PATCHES, _MOST_FRAMES = 48, 16, 8
+_BAND = 0.05, 0.13  # cycles per pixel: well clear of a mosaic's colour carriers
+
+
+def uneven_blur_px(alignment: Alignment, noise: NoiseModel) -> float | None:
+    """The streak by which a typical frame is softer than the sharpest. It reads low for a long one, and in noise."""
+    tracks, shape = alignment.registration.tracks, np.array(alignment.shots[0].frame.shape[::-1])
+    if tracks is None:
+        return None
+    places = np.unique(np.linspace(0, len(alignment.shots) - 1, _MOST_FRAMES).round().astype(int))
+    corners = (tracks.tried[places] - _SIDE / 2).astype(int) // 2 * 2
+    inside = np.flatnonzero(((corners >= 0) & (corners <= shape - _SIDE)).all((0, 2)))
+    if len(inside) < 3:
+        return None
+    corners = corners[:, inside[:: -(-len(inside) // _PATCHES)]]
+    squares = np.stack(
+        [alignment.shots[place].frame.squares(at, _SIDE) for place, at in zip(places, corners, strict=True)]
+    )
+
+    # The mean of each 2×2 quad, which has no colour in it and holds the whole band.
+    quads = (squares[..., ::2, ::2] + squares[..., 1::2, ::2] + squares[..., ::2, 1::2] + squares[..., 1::2, 1::2]) / 4
+    levels = quads.mean((2, 3), keepdims=True)
+    window = np.outer(*[np.hanning(_SIDE // 2)] * 2)
+    power = abs(np.fft.rfft2((quads - levels) * window / np.linalg.norm(window))) ** 2
+    y, x = np.meshgrid(np.fft.fftfreq(_SIDE // 2, 2), np.fft.rfftfreq(_SIDE // 2, 2), indexing="ij")
+    radius, sector = np.hypot(x, y), (np.arctan2(y, x) / np.pi * 4).round() % 4
+    bands = np.stack([(sector == k) & (radius > _BAND[0]) & (radius < _BAND[1]) for k in range(4)])
+    energy = np.tensordot(power, bands / bands.sum((1, 2), keepdims=True), ((2, 3), (1, 2)))
+    # A floor of several times the noise keeps its ups and downs from counting.
+    logs = np.log(energy + 2 * noise.variance(levels[..., 0]).max(0))
+    logs = np.median(logs - logs.mean(0), 1)
+    loss = np.median((logs.max(0) - logs).max(1))
+    return float(np.sqrt(12 * loss) / (np.pi * sum(_BAND)))

@@ -1,0 +1,9 @@
+from ._bilateral import bilateral as bilateral
+from ._blocks import denoise_gdd as denoise_gdd
+from ._blocks import denoise_hod as denoise_hod
+from ._blocks import denoise_xcd as denoise_xcd
+from ._nlm import nl_means as nl_means
+from ._registry import METHODS as METHODS
+from ._stochastic import StochasticResult as StochasticResult
+from ._stochastic import stochastic_bilateral as stochastic_bilateral
+from ._stochastic import stochastic_nl_means as stochastic_nl_means

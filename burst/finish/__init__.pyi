@@ -1,0 +1,16 @@
+from ._develop import Developer as Developer
+from ._dng import colour_tags as colour_tags
+from ._dng import dng_header as dng_header
+from ._metadata import exif_tags as exif_tags
+from ._metadata import upright_orientation as upright_orientation
+from ._model import Look as Look
+from ._model import Photo as Photo
+from ._photo import check_suffix as check_suffix
+from ._render import TURNS as TURNS
+from ._render import render as render
+from ._tiff import CFA as CFA
+from ._tiff import Typed as Typed
+from ._tiff import exif_bytes as exif_bytes
+from ._tiff import rationals as rationals
+from ._tiff import write_tiff as write_tiff
+from ._tone import plan_tone as plan_tone

@@ -1,0 +1,16 @@
+from ._accel import Inertia as Inertia
+from ._accel import inertia as inertia
+from ._path import CameraPath as CameraPath
+from ._path import excerpt as excerpt
+from ._path import integrate as integrate
+from ._path import interpolate as interpolate
+from ._path import noise_density as noise_density
+from ._path import rotations as rotations
+from ._path import unlogged_s as unlogged_s
+from ._rig import Rig as Rig
+from ._rig import Shutter as Shutter
+from ._rig import shutter_of as shutter_of
+from ._rig import stated_rig as stated_rig
+from ._sync import ClockSync as ClockSync
+from ._sync import image_turns_px as image_turns_px
+from ._sync import synchronise as synchronise

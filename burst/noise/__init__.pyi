@@ -1,0 +1,10 @@
+from ._clipping_bias import lowered as lowered
+from ._clipping_bias import shadow_lifts as shadow_lifts
+from ._defects import find_defects as find_defects
+from ._defects import stand_ins_for as stand_ins_for
+from ._estimate import measure_noise as measure_noise
+from ._grain import grainy as grainy
+from ._grain import measure_spectrum as measure_spectrum
+from ._model import NoiseModel as NoiseModel
+from ._vst import Stabiliser as Stabiliser
+from ._vst import stabiliser as stabiliser

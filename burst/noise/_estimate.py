@@ -1,0 +1,94 @@
+"""Measures the noise on the burst itself: what aligned frames do not share is noise (Karam 2019, Theorem 6)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from burst.motion import WINDOW, Alignment, Plane, noise_gain, sample_each
+from burst.noise._model import NoiseModel, fit_noise
+from burst.sensor import LinearFrame
+
+_SIGMA = 0.8
+_MOST_FRAMES = 6
+
+
+def measure_noise(alignment: Alignment, known: NoiseModel | None = None) -> NoiseModel:
+    """A mosaic's colours share one amplifier, and so one model. One frame falls back on what is `known`."""
+    shots, reference = alignment.shots, alignment.reference
+    frame = shots[reference].frame
+    nearest = sorted(range(len(shots)), key=lambda place: abs(place - reference))
+    alike = sorted([place for place in nearest if 0.8 < shots[place].frame.gain < 1.25][:_MOST_FRAMES])
+    alone = _from_one_frame(frame)
+    if len(alike) < 2 or min(frame.shape) <= 2 * WINDOW:
+        if known or not frame.pixels.noise_profile:
+            return known or alone
+        shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
+        return NoiseModel(shot, np.maximum(read, shot * 1e-3))
+    measured = _model([_between_frames(alignment, alike, channel) for channel in _channels(frame)], frame)
+    # Frames that differ in blur overstate the noise. One frame understates only what a camera has smoothed.
+    level = float(shots[reference].grey[::8, ::8].mean())
+    ratios = np.array([alone.variance(level, colour) / measured.variance(level, colour) for colour in range(3)])
+    share = np.minimum((1.3 if frame.is_mosaic else 3) * ratios, 1)
+    return replace(measured, shot=measured.shot * share, read=measured.read * share, grain=alone.grain)
+
+
+def _channels(frame: LinearFrame) -> list[int | None]:
+    return [None] if frame.is_mosaic else [0, 1, 2]
+
+
+def _model(fits: list[tuple[float, float, np.ndarray]], frame: LinearFrame) -> NoiseModel:
+    shot, read = np.resize([fit[:2] for fit in fits], (3, 2)).T
+    rounding = 1 / 12 / frame.pixels.white**2  # in codes; the sRGB curve's slope makes it grow with the signal
+    least_shot, least_read = (5 * rounding, rounding / 100) if frame.pixels.transfer == "srgb" else (0, rounding)
+    return NoiseModel(np.maximum(shot, least_shot), np.maximum(read, least_read), fits[len(fits) // 2][2])
+
+
+def _spread(shape: tuple[int, int], size: int, count: int) -> np.ndarray:
+    """(n, 2) even corners of squares, all over a frame."""
+    x, y = (np.linspace(0, length - size, min(count, length // size * 2)) for length in shape[::-1])
+    return np.stack(np.meshgrid(x, y), -1).reshape(-1, 2).astype(int) // 2 * 2
+
+
+def _between_frames(alignment: Alignment, places: list[int], channel: int | None) -> tuple[float, float, np.ndarray]:
+    frames = [alignment.shots[place].frame for place in places]
+    points = _spread(frames[0].shape, WINDOW + 8, 22) + (WINDOW + 8) / 2
+    planes = [Plane(partial(frame.squares, channel=channel), frame.shape) for frame in frames]
+    centres = alignment.registration.motion.positions(points, places)
+    patches, inside = sample_each(planes, centres, _SIGMA)
+    mean = patches.mean(0)
+    # Parallax shifts a patch, and exposure drifts: neither is noise, so both are fitted and taken off.
+    changes = np.diff(patches[:, :, 0], axis=0).transpose(1, 2, 0)
+    causes = np.linalg.qr(np.concatenate([mean, np.ones_like(mean[:, :1])], 1).swapaxes(1, 2))[0]
+    left = changes - causes @ (causes.swapaxes(1, 2) @ changes)
+    variance = np.median((left**2).mean(1), 1) / 2 / noise_gain(_SIGMA) * 1.03  # the fit takes 3 % of the noise too
+    # The product of two frames' gradients is free of their noise, which would otherwise be explained away.
+    texture = np.maximum((patches[0::2, :, 1:].mean(0) * patches[1::2, :, 1:].mean(0)).mean((1, 2)), 0)
+    keep = inside.all(0) & (mean[:, 0].max(-1) < 0.9)
+    return fit_noise(mean[keep, 0].mean(-1), variance[keep], texture[keep])
+
+
+def _from_one_frame(frame: LinearFrame) -> NoiseModel:
+    corners = _spread(frame.shape, 16, 40)
+    if frame.is_mosaic:
+        greens = frame.squares(corners, 16)[:, 0::2, int(frame.sites[1, 2] == 1) :: 2]
+        return _model([_from_detail(greens, 1)], frame)
+    # Demosaicing and JPEG have smoothed the noise: measure it an octave down, and extrapolate from how it grew.
+    squares = [frame.squares(corners, 16, channel) for channel in range(3)]
+    finest = _model([_from_detail(squares[1][:, :8, :8], 1)], frame)
+    model = _model([_from_detail(each.reshape(-1, 8, 2, 8, 2).mean((2, 4)), 4) for each in squares], frame)
+    level = float(squares[1].mean())
+    smoothing = float(np.clip(np.log10(model.variance(level) / finest.variance(level)), 0, 1))
+    growth = 2.4**smoothing
+    return replace(model, shot=model.shot * growth, read=model.read * growth, grain=0.18 * smoothing)
+
+
+def _from_detail(cells: np.ndarray, gain: float) -> tuple[float, float, np.ndarray]:
+    """From the diagonal detail of (n, 8, 8) squares, where the detail along their rows and columns is no stronger."""
+    across, down = np.diff(cells, axis=2), np.diff(cells, axis=1)
+    variance = np.diff(across, axis=1).var((1, 2)) / 4 * gain
+    texture = np.maximum((across.var((1, 2)) + down.var((1, 2))) / 4 * gain - 1.3 * variance, 0)
+    keep = (cells.max((1, 2)) < 0.98) & (texture <= np.maximum(variance, np.quantile(texture, 0.2)))
+    return fit_noise(cells.mean((1, 2))[keep], variance[keep], texture[keep])

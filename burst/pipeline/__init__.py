@@ -1,0 +1,6 @@
+"""The whole job, from a capture to a photo: it orders the stages."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["process"]

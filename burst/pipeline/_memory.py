@@ -1,0 +1,79 @@
+"""How much memory a burst needs, so that one too large is refused and never killed; and when it is claimed."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+
+from burst._shared.parallel import thread_count
+from capture_format import Burst, CaptureError
+
+_BYTES_PER_OUTPUT_PIXEL = {"fast": 48, "balanced": 48, "best": 80}
+_MADV_POPULATE_WRITE, _PIECE = 23, 2 << 20
+
+
+def peak_bytes(
+    frames: int, width: int, height: int, *, scale: int = 1, preset: str = "balanced", bytes_per_pixel: int = 3
+) -> int:
+    """An upper estimate. `bytes_per_pixel` is a decoded frame's: 2 for a mosaic, 3 for a JPEG."""
+    per_pixel = frames * (bytes_per_pixel + 0.45) + _BYTES_PER_OUTPUT_PIXEL[preset] * scale**2
+    deblurring = min(1.6e9, 100 * width * height)  # up to four threads' tiles
+    return int(0.4e9 + deblurring + width * height * per_pixel)
+
+
+def available_bytes() -> float:
+    """The least of what the machine and the container have left; infinite where neither says."""
+    limits = [float("inf")]
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError, IndexError, ValueError):
+        limits.append(int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]) * 1024)
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def claim_ahead(array: np.ndarray) -> None:
+    """Have an idle core map the array's pages, whose first touch would otherwise take a tenth of a fast run."""
+    if sys.platform != "linux" or thread_count() == 1:
+        return
+
+    def claim() -> None:
+        madvise, start = ctypes.CDLL(None).madvise, array.ctypes.data
+        # In pieces, since each call keeps the other threads from mapping anything.
+        for at in range(start + -start % _PIECE, start + array.nbytes - _PIECE, _PIECE):
+            if madvise(ctypes.c_void_p(at), ctypes.c_size_t(_PIECE), _MADV_POPULATE_WRITE):
+                return  # before Linux 5.14
+
+    threading.Thread(target=claim, daemon=True).start()
+
+
+def release_freed() -> None:
+    """glibc keeps freed thumbnails for reuse, but the large arrays that follow cannot use that room."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def check_memory(capture: Burst, *, scale: int, preset: str) -> None:
+    def needed(bytes_per_pixel: int) -> int:
+        size = len(capture.frames), capture.width, capture.height
+        return peak_bytes(*size, scale=scale, preset=preset, bytes_per_pixel=bytes_per_pixel)
+
+    free = available_bytes()
+    if needed(6) <= free:
+        return
+    need = needed(2)
+    if need <= free:  # it depends on the kind of frame, so look at one
+        with contextlib.suppress(CaptureError):
+            need = needed(capture.frames[0].read().data.nbytes // (capture.width * capture.height))
+    if need > free:
+        cause = f"needs about {need / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free"
+        raise CaptureError(capture.name, cause, "Take fewer frames with --frames A:B, or leave out --scale 2")

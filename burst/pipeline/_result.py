@@ -1,0 +1,71 @@
+"""What `process` returns."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from burst._shared.parallel import use_threads
+from burst.finish import _photo
+from burst.motion import FlowField
+from burst.report import Record
+from capture_format._shared.atomic import atomic_output, check_output
+
+
+class Result:
+    """A merged burst. Every file that it writes appears whole or not at all, and never replaces an input."""
+
+    def __init__(self, record: Record, flows: dict[int, FlowField], threads: int | None) -> None:
+        self._record, self._flows, self._threads = record, flows, threads
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The figures of the run, ready for JSON."""
+        return self._record.summary
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        """float32 (H, W, 3): sRGB from 0 to 1, or linear light if `linear` was asked for."""
+        with use_threads(self._threads):
+            return _photo.render(self._record.photo, self._record.look, np.float32)
+
+    def flow(self, frame: int) -> np.ndarray:
+        """float32 (H, W, 2): (dx, dy) from each reference pixel to the same point in a frame; NaN if it was unused."""
+        capture = self._record.capture
+        shape, flow = (capture.height, capture.width), self._flows.get(range(len(capture.frames))[frame])
+        if flow is None:
+            return np.full((*shape, 2), np.nan, np.float32)
+        return np.dstack(tuple(flow.inverted().sampled(0, 0, 1, shape)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the photo: .jpg, .png, .tif or .dng."""
+        with use_threads(self._threads):
+            _photo.save(self._record.photo, self._record.look, self._checked(path))
+
+    def save_flow(self, path: str | os.PathLike[str]) -> None:
+        """Write every frame's `flow` as one .npy array."""
+        capture = self._record.capture
+        header = {
+            "descr": "<f4",
+            "fortran_order": False,
+            "shape": (len(capture.frames), capture.height, capture.width, 2),
+        }
+        with atomic_output(self._checked(path)) as draft, draft.open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, header)
+            for frame in range(len(capture.frames)):
+                file.write(self.flow(frame).data)
+
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page that shows what happened."""
+        from burst.report import write_report
+
+        with use_threads(self._threads):
+            write_report(self._record, self._checked(path))
+
+    def _checked(self, path: str | os.PathLike[str]) -> Path:
+        check_output(Path(path), self._record.capture.files)
+        return Path(path)

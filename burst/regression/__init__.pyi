@@ -1,0 +1,12 @@
+from ._deblur import deblur_aktv as deblur_aktv
+from ._deblur import deblur_btv as deblur_btv
+from ._images import bilateral_regression as bilateral_regression
+from ._images import classic_regression as classic_regression
+from ._images import steering_regression as steering_regression
+from ._passes import fill_holes as fill_holes
+from ._passes import scaled_shape as scaled_shape
+from ._scattered import scattered_regression as scattered_regression
+from ._video import deblur_space_time as deblur_space_time
+from ._video import upscale_image as upscale_image
+from ._video import upscale_video as upscale_video
+from ._video import upscaled_frames as upscaled_frames

@@ -1,0 +1,11 @@
+from ._blur import plot_kernels as plot_kernels
+from ._clock import plot_offset_cost as plot_offset_cost
+from ._clock import plot_sync as plot_sync
+from ._denoising import plot_noise as plot_noise
+from ._denoising import plot_shrinkage as plot_shrinkage
+from ._merging import plot_frames_merged as plot_frames_merged
+from ._merging import plot_residuals as plot_residuals
+from ._merging import plot_timings as plot_timings
+from ._page import write_report as write_report
+from ._record import Record as Record
+from ._reference import reference_image as reference_image

@@ -1,0 +1,12 @@
+from ._faults import Faults as Faults
+from ._faults import row_errors as row_errors
+from ._linear import LinearFrame as LinearFrame
+from ._linear import from_sites as from_sites
+from ._linear import grey as grey
+from ._linear import to_sites as to_sites
+from ._read import Shot as Shot
+from ._read import place_of as place_of
+from ._read import read_shots as read_shots
+from ._squares import scaled_squares as scaled_squares
+from ._thumbnails import halved as halved
+from ._thumbnails import thumbnails as thumbnails

@@ -1,0 +1,9 @@
+from ._folder import check_folder as check_folder
+from ._folder import check_reference as check_reference
+from ._scene import natural_size as natural_size
+from ._scene import read_photo as read_photo
+from ._settings import Settings as Settings
+from ._settings import scene_settings as scene_settings
+from ._simulation import Simulation as Simulation
+from ._simulation import simulate as simulate
+from ._truth import Truth as Truth
