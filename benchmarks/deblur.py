@@ -25,9 +25,9 @@ from skimage import data, restoration
 import burst
 from burst._shared.parallel import tiles
 from burst._shared.srgb import encode
-from burst.deblur._trails import drawn_kernel
+from burst.deblur._trajectories import drawn_kernel
+from burst.imu._calibration import frame_timing, nominal_calibration
 from burst.imu._path import CameraPath
-from burst.imu._rig import shutter_of, stated_rig
 from burst.simulate import simulate
 
 LEAST_LEAD_DB, MOST_DEVELOPS, MOST_GB = 2.0, 40, 3.0
@@ -35,15 +35,17 @@ PLANTED = {"offset_ms": 15.0, "gyro_bias_rad_s": (0.004, -0.006, 0.003), "focal_
 
 
 def gyro_kernel(path: CameraPath, frame: int, point: tuple[float, float], scale: float = 1.0) -> np.ndarray:
-    trail = path.trail(frame, np.array([point]), 256)[0] * scale
-    return drawn_kernel(trail, int(abs(trail).max()) + 2)
+    trajectory = path.trajectory(frame, np.array([point]), 256)[0] * scale
+    return drawn_kernel(trajectory, int(abs(trajectory).max()) + 2)
 
 
 def trial(photo: np.ndarray, exposure_ms: float, seed: int) -> list[float]:
     """PSNR of the input, Wiener, Richardson-Lucy and ours. The truth picks the classic methods' best settings."""
     shot = simulate(photo, scene="shaken", frames=1, size=(408, 272), exposure_ms=exposure_ms, seed=seed, **PLANTED)
-    truth, rig = shot.truth.image(0), stated_rig(shot.capture)
-    kernel = gyro_kernel(CameraPath(shot.capture.gyro, shutter_of(shot.capture), rig), 0, rig.principal_point_px)
+    truth, calibration = shot.truth.image(0), nominal_calibration(shot.capture)
+    kernel = gyro_kernel(
+        CameraPath(shot.capture.gyro, frame_timing(shot.capture), calibration), 0, calibration.principal_point_px
+    )
     blurred = burst.process(shot.capture, linear=True, deblur="off", denoise="none").image
 
     def psnr(image: np.ndarray) -> float:
@@ -77,8 +79,8 @@ def render_large(folder: Path) -> None:
     """The simulator would take many minutes over this blur, so its sharp frames are blurred block by block."""
     photo = np.tile(data.coffee(), (6, 5, 1))
     shot = simulate(photo, scene="shaken", size=(4000, 3000), motion_blur=False, noise=0, shake_rad_s=0.1, seed=1)
-    rig = replace(stated_rig(shot.capture), offset_s=shot.truth.offset_ms / 1e3)
-    path, rng = CameraPath(shot.capture.gyro, shutter_of(shot.capture), rig), np.random.default_rng(0)
+    calibration = replace(nominal_calibration(shot.capture), offset_s=shot.truth.offset_ms / 1e3)
+    path, rng = CameraPath(shot.capture.gyro, frame_timing(shot.capture), calibration), np.random.default_rng(0)
     frames = []
     for index, frame in enumerate(shot.capture.frames):
         pixels = frame.read()

@@ -18,6 +18,13 @@ from ._model import Frame as Frame
 from ._model import ImuLog as ImuLog
 from ._model import Pixels as Pixels
 from ._options import Options as Options
+from ._picture import PNG_HEADER_BYTES as PNG_HEADER_BYTES
+from ._picture import Picture as Picture
+from ._picture import read_picture as read_picture
+from ._picture import white_of as white_of
 from ._rendered import parse_exif as parse_exif
 from ._save import save as save
 from ._shared.errors import CaptureError as CaptureError
+from ._tiff import valid_orientation as valid_orientation
+from ._video import Video as Video
+from ._video import open_container as open_container

@@ -37,7 +37,7 @@ class Video:
     def __init__(self, path: Path, *, whole: bool) -> None:
         self.path, self.warnings = path, list[str]()
         with decoding(path, "video"):
-            self._container = _open(path)
+            self._container = open_container(path)
             if not self._container.streams.video:
                 raise CaptureError(path, "has no video track", "Name a video, or a folder of frames")
             self._stream = self._container.streams.video[0]
@@ -129,15 +129,15 @@ class Video:
 
 def data_tracks(path: Path) -> Iterator[Iterator[tuple[int, bytes]]]:
     """For each track that is neither picture nor sound, its packets as (time in ns, content)."""
-    with _open(path) as container:
+    with open_container(path) as container:
         indices = [stream.index for stream in container.streams.data]
     for index in indices:
-        with _open(path) as container:
+        with open_container(path) as container:
             stream = container.streams[index]
             yield ((_ns(p.pts, stream), bytes(p)) for p in container.demux(stream) if p.size and p.pts is not None)
 
 
-def _open(path: Path) -> Any:
+def open_container(path: Path) -> Any:
     options = {"max_pixels": str(MAX_FRAME_PIXELS)}
     return av.open(str(path.absolute()), options=options, container_options=_OPEN_OPTIONS, metadata_errors="replace")
 

@@ -123,7 +123,7 @@ def _numba() -> Any:
     import numba
     from numba.core import event
 
-    import burst._shared.intrinsics  # noqa: F401
+    from burst._shared import intrinsics  # noqa: F401
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:

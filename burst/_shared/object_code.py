@@ -103,7 +103,7 @@ def _read(paths: list[Path], key: bytes) -> bytes | None:
 
 
 def _write(paths: list[Path], content: bytes) -> None:
-    """Store the code in the first folder that takes it. Another process may read half of it, but the digest then fails."""
+    """Store the code in the first folder that takes it. A half-written file fails its digest."""
     for path in paths:
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import pairwise
@@ -27,16 +27,41 @@ def thread_count() -> int:
     return _threads.get() or cores or 1
 
 
+class _LibraryLimits:
+    """Holds OpenCV and BLAS to one thread. Their limits are process-wide, so the last caller to leave lifts them."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._restore = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._restore.callback(cv2.setNumThreads, cv2.getNumThreads())
+                cv2.setNumThreads(1)
+                self._restore.enter_context(threadpool_limits(1))
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._restore.close()
+
+
+_library_limits = _LibraryLimits()
+
+
 @contextmanager
-def use_threads(count: int | None) -> Iterator[None]:
-    """Give `parallel_map` this many threads, and stop OpenCV and BLAS from adding their own."""
-    token, opencv_threads = _threads.set(count), cv2.getNumThreads()
-    cv2.setNumThreads(1)
+def use_threads(count: int | None = None) -> Iterator[None]:
+    """Give `parallel_map` this many threads, and stop OpenCV and BLAS from adding their own.
+
+    None keeps the count that is in force. Uses may nest and overlap, and it also works as a decorator.
+    """
+    token = _threads.set(count or _threads.get())
     try:
-        with threadpool_limits(1):
+        with _library_limits:
             yield
     finally:
-        cv2.setNumThreads(opencv_threads)
         _threads.reset(token)
 
 

@@ -12,7 +12,7 @@ from burst._shared.jit import inline, precompiled
 from burst._shared.parallel import Tile, parallel_map
 
 
-def aligned(shape: tuple[int, ...]) -> np.ndarray:
+def empty(shape: tuple[int, ...]) -> np.ndarray:
     """An empty float32 array that starts on a cache line: a vector store across two lines costs several within one."""
     room = np.empty(math.prod(shape) + 15, np.float32)
     start = -room.ctypes.data % 64 // 4
@@ -20,20 +20,20 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def zeros(shape: tuple[int, ...]) -> np.ndarray:
-    out = aligned(shape)
+    out = empty(shape)
     out.view(np.uint8).fill(0)
     return out
 
 
 def filtered(planes: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """(..., h, w) under an odd number of symmetric `taps` along both axes, mirrored about the outermost pixels."""
-    out, (height, width) = aligned(planes.shape), planes.shape[-2:]
+    out, (height, width) = empty(planes.shape), planes.shape[-2:]
     stack, targets = np.ascontiguousarray(planes, np.float32).reshape(-1, height, width), out.reshape(-1, height, width)
     if not 3 <= taps.size <= 7 or height < 4 or width < 16:
         for plane, target in zip(stack, targets, strict=True):
             cv2.sepFilter2D(plane, -1, taps, taps, dst=target)
     else:
-        _filter(stack, np.float32(taps.ravel()[taps.size // 2 :]), aligned((width + 32,)), targets)
+        _filter(stack, np.float32(taps.ravel()[taps.size // 2 :]), empty((width + 32,)), targets)
     return out
 
 

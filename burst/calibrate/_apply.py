@@ -13,22 +13,25 @@ from burst.calibrate._identity import check_same_device, identity_of
 from burst.calibrate._noise import kind_of
 from burst.calibrate._profile import CameraProfile
 from burst.calibrate._units import in_radians
-from burst.imu import Rig, stated_rig
-from burst.motion import RigDoubt, stated_doubt
+from burst.imu import CalibrationSigmas, CameraImuCalibration, CameraPrior, nominal_calibration, nominal_sigmas
 from burst.noise import NoiseModel
 from capture_format import Burst, CaptureError
 
 _REMEDY = "Calibrate this camera in this mode, or leave out --profile"
 # How much a value changes from one day to the next, with focus and temperature, however well it was measured.
-_DRIFT = RigDoubt(
-    offset_s=1e-3, focal_share=0.005, readout_s=0, stabilised=0.02, bias_rad_s=0.002, gain_share=0.002, mount_rad=5e-4
+_DRIFT = CalibrationSigmas(
+    offset_s=1e-3, focal_share=0.005, readout_s=0, ois_gain=0.02, bias_rad_s=0.002, gain_share=0.002, mount_rad=5e-4
 )
 
 
 def apply_profile(
-    profile: CameraProfile | str | os.PathLike[str], capture: Burst, reference: int | None = None
-) -> tuple[Burst, Rig, RigDoubt, NoiseModel | None]:
-    """The profile's determined values overrule the files'. The noise is for frame `reference`, else the median ISO."""
+    profile: CameraProfile | str | os.PathLike[str], capture: Burst, *, reference: int | None = None
+) -> tuple[Burst, CameraPrior, NoiseModel | None]:
+    """Apply a camera profile to a capture. The values that the profile determined overrule the files'.
+
+    Returns the capture as if its files had stated them, the prior for `motion.register`, and the noise for
+    `noise.estimate_noise` where the profile knows it: at the ISO of frame `reference`, or else the median ISO.
+    """
     name = "the profile" if isinstance(profile, CameraProfile) else os.fspath(profile)
     fields = checked_fields(
         name, asdict(profile if isinstance(profile, CameraProfile) else CameraProfile.load(profile))
@@ -42,14 +45,20 @@ def apply_profile(
         del known["readout_ns"]
 
     capture = _restated(capture, known, scale)
-    rig = _rig(stated_rig(capture), known)
-    if not -0.15 < rig.k1 * (rig.width**2 + rig.height**2) / (2 * rig.focal_px) ** 2 < 0.65:
-        raise CaptureError(name, f"has k1 = {rig.k1:g}, which no lens of this focal length has", "Calibrate again")
+    calibration = _calibration(nominal_calibration(capture), known)
+    if (
+        not -0.15
+        < calibration.k1 * (calibration.width**2 + calibration.height**2) / (2 * calibration.focal_px) ** 2
+        < 0.65
+    ):
+        raise CaptureError(
+            name, f"has k1 = {calibration.k1:g}, which no lens of this focal length has", "Calibrate again"
+        )
     noise = None
     if pixels and same_mode:
         entries = [entry for entry in known.get("noise", ()) if entry["kind"] == kind_of(pixels.transfer)]
         noise = _noise_at(entries, _iso(capture, reference))
-    return capture, rig, _doubt(stated_doubt(capture), known), noise
+    return capture, CameraPrior(calibration=calibration, sigmas=_sigmas(nominal_sigmas(capture), known)), noise
 
 
 def _scale(name: str, fields: dict[str, Any], capture: Burst) -> float:
@@ -69,7 +78,7 @@ def _stated_readout_is_better(known: dict[str, Any], capture: Burst, same_mode: 
         return False
     sigma_ns = known["sigma"].get("readout_ns", 0)
     agrees = abs(known["readout_ns"] - capture.camera.readout_ns) < 3 * sigma_ns
-    return not same_mode or (agrees and sigma_ns * 1e-9 > stated_doubt(capture).readout_s)
+    return not same_mode or (agrees and sigma_ns * 1e-9 > nominal_sigmas(capture).readout_s)
 
 
 def _restated(capture: Burst, known: dict[str, Any], scale: float) -> Burst:
@@ -92,24 +101,24 @@ def _restated(capture: Burst, known: dict[str, Any], scale: float) -> Burst:
     return replace(capture, camera=replace(camera, **changes), gyro=gyro)
 
 
-def _rig(rig: Rig, known: dict[str, Any]) -> Rig:
-    cam_from_gyro = rig.cam_from_gyro / known.get("gyro_gain", 1.0)
+def _calibration(calibration: CameraImuCalibration, known: dict[str, Any]) -> CameraImuCalibration:
+    cam_from_gyro = calibration.cam_from_gyro / known.get("gyro_gain", 1.0)
     return replace(
-        rig,
+        calibration,
         k1=known.get("k1", 0.0) if "focal_px" in known else 0.0,  # k1 is in units of the focal length
         cam_from_gyro=cam_from_gyro,
         bias_rad_s=cam_from_gyro @ known.get("gyro_bias_rad_s", np.zeros(3)),
-        stabilised=known.get("stabilisation", rig.stabilised),
-        gyro_noise_rad_per_root_s=known.get("gyro_noise_rad_per_root_s") or rig.gyro_noise_rad_per_root_s,
+        ois_gain=known.get("stabilisation", calibration.ois_gain),
+        gyro_noise_rad_per_root_s=known.get("gyro_noise_rad_per_root_s") or calibration.gyro_noise_rad_per_root_s,
     )
 
 
-def _doubt(stated: RigDoubt, known: dict[str, Any]) -> RigDoubt:
+def _sigmas(stated: CalibrationSigmas, known: dict[str, Any]) -> CalibrationSigmas:
     units = {
         "offset_s": ("offset_ms", 1e-3),
         "focal_share": ("focal_px", 1 / known.get("focal_px", 1)),
         "readout_s": ("readout_ns", 1e-9),
-        "stabilised": ("stabilisation", 1),
+        "ois_gain": ("stabilisation", 1),
         "bias_rad_s": ("gyro_bias_rad_s", 1),
         "gain_share": ("gyro_gain", 1),
         "mount_rad": ("R_cam_from_imu", np.pi / 180),

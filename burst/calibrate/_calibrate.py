@@ -17,7 +17,7 @@ from burst.calibrate._profile import CameraProfile
 from burst.calibrate._recording import Recording, study
 from burst.calibrate._rest import Rest, at_rest
 from burst.calibrate._units import in_radians
-from burst.imu import stated_rig
+from burst.imu import nominal_calibration
 from capture_format import CaptureError
 
 _WIGGLE = "Aim at distant detail in good light, and pan, tilt and twist the phone a few degrees for three seconds."
@@ -98,7 +98,7 @@ def calibrate(
 def _with_motion(recordings: list[Recording]) -> list[Recording]:
     """Those that can share one rig with the longest."""
     moving = sorted((each for each in recordings if each.clips), key=lambda each: -len(each.clips))
-    axes = [each.rig.cam_from_gyro for each in moving if each.rig]
+    axes = [each.calibration.cam_from_gyro for each in moving if each.calibration]
     alike = [each for each, own in zip(moving, axes, strict=True) if np.allclose(own, axes[0], atol=0.1)]
     for each in moving:
         if each not in alike:
@@ -108,28 +108,31 @@ def _with_motion(recordings: list[Recording]) -> list[Recording]:
 
 def _of_geometry(fit: geometry.Geometry, recordings: list[Recording]) -> tuple[_Estimates, dict[str, Any]]:
     """Values with their deviations, and the facts that go with them."""
-    rig, sigma, gain = fit.rigs[0], fit.sigma, np.exp(fit.values[geometry.LOG_GAIN])
+    calibration, sigma, gain = fit.rigs[0], fit.sigma, np.exp(fit.values[geometry.LOG_GAIN])
     # A shutter that rolls the other way starts at the far edge, where the stamp then belongs.
-    reverse = rig.readout_s < -2 * sigma[geometry.READOUT_S]
+    reverse = calibration.readout_s < -2 * sigma[geometry.READOUT_S]
     offsets = [
-        ((own.offset_s - stated_rig(each.capture).offset_s + reverse * rig.readout_s) * 1e3, sigma[places][0] * 1e3)
+        (
+            (own.offset_s - nominal_calibration(each.capture).offset_s + reverse * calibration.readout_s) * 1e3,
+            sigma[places][0] * 1e3,
+        )
         for each, own, places in zip(recordings, fit.rigs, map(geometry.own_values, range(len(fit.rigs))), strict=True)
     ]
     offset_ms, offset_sigma_ms = _pooled(offsets)
     # Every capture's offset moves with the readout time, so no number of them averages that share away.
     offset_sigma_ms = max(offset_sigma_ms, sigma[geometry.READOUT_S] * 1e3 / 2 * (len(offsets) > 1))
     estimates = {
-        "focal_px": (rig.focal_px, rig.focal_px * sigma[geometry.LOG_FOCAL]),
-        "k1": (rig.k1, sigma[geometry.K1]),
-        "readout_ns": (abs(rig.readout_s) * 1e9, sigma[geometry.READOUT_S] * 1e9),
-        "R_cam_from_imu": (rig.cam_from_gyro * gain, np.degrees(sigma[geometry.MOUNT_RAD])),
+        "focal_px": (calibration.focal_px, calibration.focal_px * sigma[geometry.LOG_FOCAL]),
+        "k1": (calibration.k1, sigma[geometry.K1]),
+        "readout_ns": (abs(calibration.readout_s) * 1e9, sigma[geometry.READOUT_S] * 1e9),
+        "R_cam_from_imu": (calibration.cam_from_gyro * gain, np.degrees(sigma[geometry.MOUNT_RAD])),
         "offset_ms": (offset_ms, offset_sigma_ms),
         "gyro_gain": (gain, gain * sigma[geometry.LOG_GAIN]),
-        "stabilisation": (round(rig.stabilised, 5) + 0.0, sigma[geometry.STABILISED]),
+        "stabilisation": (round(calibration.ois_gain, 5) + 0.0, sigma[geometry.STABILISED]),
     }
     return estimates, {
-        "principal_point_px": rig.principal_point_px,
-        "readout_direction": _OPPOSITE[rig.readout_direction] if reverse else rig.readout_direction,
+        "principal_point_px": calibration.principal_point_px,
+        "readout_direction": _OPPOSITE[calibration.readout_direction] if reverse else calibration.readout_direction,
         "gyro_units": next((each.gyro_units for each in recordings if each.gyro_units), None),
     }
 

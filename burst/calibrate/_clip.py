@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burst.calibrate._gyro_drift import KINDS, wander_flows
 from burst.calibrate._tracking import Corners
-from burst.calibrate._wander import KINDS, wander_flows
-from burst.imu import CameraPath, Rig, Shutter, interpolate
+from burst.imu import CameraImuCalibration, CameraPath, FrameTiming, interpolate
 from capture_format import ImuLog
 
 _SCANS = np.linspace(0, 1, 25)
@@ -35,44 +35,46 @@ class Quadratic:
 class Clip:
     """Arrays are (series, frames, ...), where a series is one corner along one of its two axes."""
 
-    def __init__(self, corners: Corners, gyro: ImuLog, shutter: Shutter, translation_m: np.ndarray | None) -> None:
-        self.corners, self.gyro, self.shutter, self.translation_m = corners, gyro, shutter, translation_m
-        self.half_s = float(np.ptp(shutter.start_s)) / 2
+    def __init__(self, corners: Corners, gyro: ImuLog, timing: FrameTiming, translation_m: np.ndarray | None) -> None:
+        self.corners, self.gyro, self.timing, self.translation_m = corners, gyro, timing, translation_m
+        self.half_s = float(np.ptp(timing.start_s)) / 2
         self._seen = np.repeat(corners.seen.T, 2, 0)
         self._stated = corners.variance.reshape(-1, 1)
         self._weights = self._seen / (self._stated + 0.2**2)
         self._drift_px2 = np.ones(len(self._seen))
         self._typical_drift_px2, self._inverse_depth = 1.0, 0.0
 
-    def steadied(self, rig: Rig) -> np.ndarray:
+    def steadied(self, calibration: CameraImuCalibration) -> np.ndarray:
         """(frames, corners, 2): the tracks with the rig's turns undone, less their place in the reference frame."""
-        corners, shutter, path = self.corners, self.shutter, CameraPath(self.gyro, self.shutter, rig)
-        steps = int(np.clip(shutter.exposure_s.max() / 0.002, 1, 32))
-        during_s = shutter.exposure_s[:, None, None] * (np.arange(steps) + 0.5) / steps
-        rows = path.R_world_from_cam(shutter.start_s[:, None, None] + _SCANS[:, None] * rig.readout_s + during_s)
+        corners, timing, path = self.corners, self.timing, CameraPath(self.gyro, self.timing, calibration)
+        steps = int(np.clip(timing.exposure_s.max() / 0.002, 1, 32))
+        during_s = timing.exposure_s[:, None, None] * (np.arange(steps) + 0.5) / steps
+        rows = path.R_world_from_cam(timing.start_s[:, None, None] + _SCANS[:, None] * calibration.readout_s + during_s)
         knots = 2 * np.arange(len(rows))[:, None]
-        at = knots + rig.scan(corners.positions).clip(0, 1)
+        at = knots + calibration.scan(corners.positions).clip(0, 1)
         poses = interpolate(at, (knots + _SCANS).ravel(), rows.mean(2).reshape(-1, 3, 3))
-        world = np.einsum("fnij,fnj->fni", poses, rig.rays(corners.positions))
-        steadied = rig.project(np.einsum("nij,fnj->fni", np.linalg.inv(poses[corners.reference]), world))
+        world = np.einsum("fnij,fnj->fni", poses, calibration.rays(corners.positions))
+        steadied = calibration.project(np.einsum("nij,fnj->fni", np.linalg.inv(poses[corners.reference]), world))
         return steadied - steadied[corners.reference]
 
-    def shape_wander(self, rig: Rig) -> None:
+    def shape_wander(self, calibration: CameraImuCalibration) -> None:
         """Fix the flows that are integrated out. Costs can be compared only between calls of this."""
-        corners, start_s = self.corners, self.shutter.start_s
-        scan = rig.scan(corners.positions).clip(0, 1)
-        elapsed_s = (start_s - start_s[0] - self.half_s)[:, None] + (scan - scan.mean(0)) * rig.readout_s
+        corners, start_s = self.corners, self.timing.start_s
+        scan = calibration.scan(corners.positions).clip(0, 1)
+        elapsed_s = (start_s - start_s[0] - self.half_s)[:, None] + (scan - scan.mean(0)) * calibration.readout_s
         phase = np.repeat(elapsed_s.T / self.half_s, 2, 0)
         self._own = phase[..., None] ** np.arange(len(_COURSE)) * _COURSE
-        steadied = corners.positions[corners.reference] + self.steadied(rig)
-        path = CameraPath(self.gyro, self.shutter, rig)
+        steadied = corners.positions[corners.reference] + self.steadied(calibration)
+        path = CameraPath(self.gyro, self.timing, calibration)
         self._flows, self._kinds = wander_flows(path, steadied, corners.reference, scan, elapsed_s, self.translation_m)
-        self._focal_px = rig.focal_px
+        self._focal_px = calibration.focal_px
 
-    def linearise(self, rig: Rig, nudged: list[Rig], steps: np.ndarray) -> None:
-        """`nudged` are `rig` with each value in turn moved by its step."""
-        here = self.steadied(rig)
-        slopes = np.stack([here - self.steadied(other) for other in nudged], -1) / steps
+    def linearise(
+        self, calibration: CameraImuCalibration, perturb: list[CameraImuCalibration], steps: np.ndarray
+    ) -> None:
+        """`perturb` are `calibration` with each value in turn moved by its step."""
+        here = self.steadied(calibration)
+        slopes = np.stack([here - self.steadied(other) for other in perturb], -1) / steps
         columns = self.corners.axes @ np.concatenate([self._flows, slopes, here[..., None]], -1)
         self._columns = np.ascontiguousarray(columns.transpose(1, 2, 0, 3)).reshape(*self._seen.shape, -1)
         self._sum()
@@ -111,13 +113,13 @@ class Clip:
         scale = ((_TAIL * typical + total) / (_TAIL + freedom))[:, None]
         # Corners far noisier than the rest are on something else, and would err together.
         scale = np.maximum(scale, typical) * (1 + (scale / typical / 3) ** 2)
-        drift, doubt = _by_corner(own[:, 1] ** 2), _by_corner(self._own_covariance[:, 1, 1])
+        drift, sigmas = _by_corner(own[:, 1] ** 2), _by_corner(self._own_covariance[:, 1, 1])
         variance = self._stated * scale * (1 + (squares / scale / 12) ** 2) + _UNEVEN_DRIFT**2 * drift[:, None]
         self._weights = self._seen / variance
 
-        share = 2 - doubt / self._drift_px2
+        share = 2 - sigmas / self._drift_px2
         self._typical_drift_px2 = max(float(np.median(drift / np.maximum(share, 1e-6))) / 0.7, 1e-6)
-        self._drift_px2 = (_TAIL / 2 * self._typical_drift_px2 + drift + doubt) / (_TAIL / 2 + 2)
+        self._drift_px2 = (_TAIL / 2 * self._typical_drift_px2 + drift + sigmas) / (_TAIL / 2 + 2)
         self._sum()
 
     def _sum(self) -> None:

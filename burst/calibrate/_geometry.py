@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from burst.calibrate._clip import Clip
+from burst.calibrate._gyro_drift import KINDS
 from burst.calibrate._recording import Recording
-from burst.calibrate._wander import KINDS
-from burst.imu import Rig, rotations
+from burst.imu import CameraImuCalibration, rotations
 from capture_format import ImuLog
 
 LOG_FOCAL, K1, READOUT_S, STABILISED, LOG_GAIN = range(5)
@@ -38,7 +38,7 @@ _CHANCE_STABILISED = {None: 0.3, False: 0.15, True: 0.9}  # by what the camera r
 class Geometry:
     values: np.ndarray
     sigma: np.ndarray
-    rigs: list[Rig]
+    rigs: list[CameraImuCalibration]
     """One for each recording."""
 
 
@@ -62,10 +62,10 @@ def fit_geometry(recordings: list[Recording], progress: Callable[[float], None])
     trusts = {False: 1 - _STATED_FOCAL_IS_RIGHT, True: _STATED_FOCAL_IS_RIGHT} if camera.focal_px else {False: 1.0}
 
     start = problem.learn(progress)
-    cases = [(stabilised, trusted) for stabilised in (True, False) for trusted in trusts]
+    cases = [(ois_gain, trusted) for ois_gain in (True, False) for trusted in trusts]
     accounts = [problem.solve(start, *case) for case in cases]
     odds = np.array([account.log_evidence for account in accounts])
-    odds += np.log([(chance if stabilised else 1 - chance) * trusts[trusted] for stabilised, trusted in cases])
+    odds += np.log([(chance if ois_gain else 1 - chance) * trusts[trusted] for ois_gain, trusted in cases])
     odds = np.exp(odds - odds.max())
     odds /= odds.sum()
     chance_stabilised = float(odds[: len(trusts)].sum())
@@ -73,19 +73,19 @@ def fit_geometry(recordings: list[Recording], progress: Callable[[float], None])
     values = np.average([account.values for account in accounts[side]], 0, odds[side])
     variance = odds @ [account.variance + (account.values - values) ** 2 for account in accounts]
     variance[:SHARED] += _METHOD_SIGMA**2
-    rigs = [problem.rig(index, values[problem.places(index)]) for index in range(len(recordings))]
+    rigs = [problem.calibration(index, values[problem.places(index)]) for index in range(len(recordings))]
     return Geometry(values, np.sqrt(variance), rigs)
 
 
 class _Problem:
     def __init__(self, recordings: list[Recording]) -> None:
         self.recordings = recordings
-        self.bases = [recording.rig for recording in recordings if recording.rig]
+        self.bases = [recording.calibration for recording in recordings if recording.calibration]
         self.clips: list[tuple[int, Clip]] = [(i, clip) for i, each in enumerate(recordings) for clip in each.clips]
         self.mean = np.zeros(SHARED + _OWN * len(recordings))
         self.mean[[LOG_FOCAL, READOUT_S]] = np.log(self.bases[0].focal_px), self.bases[0].readout_s
         self.mean[STABILISED] = _TYPICAL_STABILISATION
-        self.mean[SHARED::_OWN] = [rig.offset_s for rig in self.bases]
+        self.mean[SHARED::_OWN] = [calibration.offset_s for calibration in self.bases]
         self.sigma = np.concatenate([_SHARED_SIGMA, np.tile(_OWN_SIGMA, len(recordings))])
         floors = [_white_noise(recording.clips[0].gyro) ** 2 for recording in recordings]
         self.least = np.array([[floor, floor, 1e-13, 1e-13] for floor in floors])
@@ -94,7 +94,7 @@ class _Problem:
     def places(self, recording: int) -> np.ndarray:
         return np.r_[:SHARED, own_values(recording)]
 
-    def rig(self, recording: int, values: np.ndarray) -> Rig:
+    def calibration(self, recording: int, values: np.ndarray) -> CameraImuCalibration:
         base = self.bases[recording]
         cam_from_gyro = rotations(values[MOUNT_RAD]) @ base.cam_from_gyro / np.exp(values[LOG_GAIN])
         return replace(
@@ -102,7 +102,7 @@ class _Problem:
             focal_px=np.exp(values[LOG_FOCAL]),
             k1=values[K1],
             readout_s=values[READOUT_S],
-            stabilised=values[STABILISED],
+            ois_gain=values[STABILISED],
             cam_from_gyro=cam_from_gyro,
             offset_s=values[SHARED],
             bias_rad_s=cam_from_gyro @ values[SHARED + 1 :],
@@ -117,7 +117,7 @@ class _Problem:
         rounds = 6
         for done in range(rounds):
             for index, clip in self.clips:
-                clip.shape_wander(self.rig(index, values[self.places(index)]))
+                clip.shape_wander(self.calibration(index, values[self.places(index)]))
             self._linearise(values)
             for _ in range(3):
                 # The wander stays small until the gyro has voted out subjects, or it would bend to fit them.
@@ -131,12 +131,12 @@ class _Problem:
             progress((done + 1) / (rounds + 3))
         return values
 
-    def solve(self, values: np.ndarray, stabilised: bool, trusted: bool) -> _Account:
+    def solve(self, values: np.ndarray, ois_gain: bool, trusted: bool) -> _Account:
         mean, sigma, values = self.mean.copy(), self.sigma.copy(), values.copy()
         shift = np.exp(values[LOG_FOCAL]) * (1 - values[STABILISED])
         if trusted:
             sigma[LOG_FOCAL] = _STATED_FOCAL_SHARE
-        if not stabilised:
+        if not ois_gain:
             mean[STABILISED], sigma[STABILISED], values[STABILISED] = 0, 1e-6, 0
             values[LOG_FOCAL] = np.log(max(shift, 0.2 * np.exp(values[LOG_FOCAL])))
         for _ in range(8):
@@ -178,7 +178,9 @@ class _Problem:
     def _linearise(self, values: np.ndarray) -> None:
         for index, clip in self.clips:
             own = values[self.places(index)]
-            clip.linearise(self.rig(index, own), [self.rig(index, own + step) for step in np.diag(_STEPS)], _STEPS)
+            clip.linearise(
+                self.calibration(index, own), [self.calibration(index, own + step) for step in np.diag(_STEPS)], _STEPS
+            )
 
     def _step(self, values: np.ndarray, mean: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The best step, its covariance, and −2 log posterior after it."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from burst.calibrate._format import rounded
 from burst.motion import SAMPLES, WINDOW, Plane, noise_gain, sample
-from burst.sensor import Shot
+from burst.sensor import DecodedFrame
 
 if TYPE_CHECKING:
     from burst.calibrate._tracking import Corners
@@ -38,7 +38,7 @@ def kind_of(transfer: str) -> str:
     return "raw" if transfer == "linear" else "rendered"
 
 
-def sample_noise(shots: Sequence[Shot], corners: Corners) -> list[NoiseSamples]:
+def sample_noise(shots: Sequence[DecodedFrame], corners: Corners) -> list[NoiseSamples]:
     frame = shots[0].frame
     if min(frame.shape) < 2 * WINDOW:
         return []
@@ -49,8 +49,8 @@ def sample_noise(shots: Sequence[Shot], corners: Corners) -> list[NoiseSamples]:
     # Frames without corners have nothing to misalign.
     places = [corners.moved(points, i) if corners.seen.shape[1] >= 8 else points for i in range(len(shots))]
 
-    def exposure(pair: tuple[Shot, np.ndarray]) -> tuple[int, float]:
-        return pair[0].iso or 0, round(8 * np.log2(pair[0].stated_light or 1))
+    def exposure(pair: tuple[DecodedFrame, np.ndarray]) -> tuple[int, float]:
+        return pair[0].iso or 0, round(8 * np.log2(pair[0].nominal_exposure or 1))
 
     samples = []
     placed = sorted(((shot, at) for shot, at in zip(shots, places, strict=True) if at is not None), key=exposure)
@@ -61,14 +61,14 @@ def sample_noise(shots: Sequence[Shot], corners: Corners) -> list[NoiseSamples]:
     return samples
 
 
-def _table(alike: list[tuple[Shot, np.ndarray]], channel: int | None) -> np.ndarray:
+def _table(alike: list[tuple[DecodedFrame, np.ndarray]], channel: int | None) -> np.ndarray:
     sampled, clipped = [], np.zeros(len(alike[0][1]), bool)
     for shot, at in alike:
-        plane = Plane(partial(shot.frame.squares, channel=channel), shot.frame.shape)
+        plane = Plane(partial(shot.frame.patches, channel=channel), shot.frame.shape)
         patches, inside = sample(plane, at, _SIGMA)
         sampled.append(patches)
         origins = (at - 16).astype(int).clip(0, np.array(plane.shape[::-1]) - 32)
-        clipped |= ~inside | ((plane.squares(origins, 32) > 0.98).mean((1, 2)) > 0.01)
+        clipped |= ~inside | ((plane.patches(origins, 32) > 0.98).mean((1, 2)) > 0.01)
     patches = np.array(sampled, float)
     pairs = len(patches) - 1
     variance = np.diff(patches[:, :, 0], axis=0).var(-1, ddof=1).mean(0) / 2 / noise_gain(_SIGMA)

@@ -13,18 +13,18 @@ from burst.calibrate._noise import NoiseSamples, sample_noise
 from burst.calibrate._tracking import Corners, follow
 from burst.calibrate._units import in_radians
 from burst.imu import (
+    CameraImuCalibration,
     CameraPath,
-    Rig,
-    Shutter,
-    inertia,
+    FrameTiming,
+    estimate_translation,
+    frame_timing,
     integrate,
     interpolate,
-    shutter_of,
-    stated_rig,
+    nominal_calibration,
     synchronise,
     unlogged_s,
 )
-from burst.sensor import read_shots
+from burst.sensor import decode
 from capture_format import Burst, CaptureError
 
 _MOST_FRAMES = 150
@@ -40,7 +40,7 @@ class Recording:
     clips: list[Clip] = field(default_factory=list)
     unused: str | None = None
     """Why its motion cannot be used."""
-    rig: Rig | None = None
+    calibration: CameraImuCalibration | None = None
     """As synchronised, for a log in rad/s."""
     shift_gain: float = 1.0
     gyro_units: str | None = None
@@ -60,14 +60,15 @@ def study(capture: Burst, progress: Callable[[float], None]) -> Recording:
     runs, failure = [], None
     for first, final in pairwise(ends):  # neighbouring runs share a frame, so the motion has no break
         try:
-            shots, unread = read_shots(replace(capture, frames=capture.frames[first : final + 1]))
+            decoded = decode(replace(capture, frames=capture.frames[first : final + 1]))
         except CaptureError as error:
             failure = error
             recording.notes.append(f"frames {first} to {final} were left out: {error.file} {error.cause}")
             continue
+        decoded_frames, unread = decoded.frames, decoded.skipped
         recording.notes += [f"{capture.frames[first + i].name} was left out: {why}" for i, why in unread.items()]
-        runs.append((first + np.array([shot.index for shot in shots]), follow(shots)))
-        recording.noise += sample_noise(shots, runs[-1][1])
+        runs.append((first + np.array([each.index for each in decoded_frames]), follow(decoded_frames)))
+        recording.noise += sample_noise(decoded_frames, runs[-1][1])
         progress(final / max(last, 1))
     if failure and not runs:
         raise failure
@@ -77,57 +78,63 @@ def study(capture: Burst, progress: Callable[[float], None]) -> Recording:
 
 def _liveliest(capture: Burst) -> int:
     """The first frame of the stretch over which the gyro's rate changes most."""
-    shutter, gyro = shutter_of(capture), capture.gyro
-    if shutter is None or gyro is None or len(gyro.values) < 2:
+    timing, gyro = frame_timing(capture), capture.gyro
+    if timing is None or gyro is None or len(gyro.values) < 2:
         return 0
-    time_s = (gyro.timestamp_ns - shutter.origin_ns) * 1e-9 - stated_rig(capture).offset_s
-    turned = interpolate(shutter.start_s, time_s, integrate(time_s, gyro.values))
+    time_s = (gyro.timestamp_ns - timing.origin_ns) * 1e-9 - nominal_calibration(capture).offset_s
+    turned = interpolate(timing.start_s, time_s, integrate(time_s, gyro.values))
     jolts = np.sqrt(abs(np.diff(turned, 2, axis=0))).sum(1)
     return int(np.convolve(jolts, np.ones(_MOST_FRAMES - 2), "valid").argmax())
 
 
 def _match(recording: Recording, capture: Burst, runs: list[tuple[np.ndarray, Corners]]) -> str | None:
     """Fill in the rig and the clips, or say why not."""
-    shutter, rig = shutter_of(capture), stated_rig(capture)
+    timing, calibration = frame_timing(capture), nominal_calibration(capture)
     if capture.gyro is None:
         return "there is no gyro log"
-    if shutter is None:
+    if timing is None:
         return "the frames have no timestamps; --timestamps or --fps gives them"
-    frames, steps_px = _longest_motion(runs, rig)
+    frames, steps_px = _longest_motion(runs, calibration)
     if len(frames) < min(4, len(capture.frames)):
         return "the frames show too little detail to follow"
     noise_px = float(np.median(np.sqrt(np.concatenate([corners.variance.ravel() for _, corners in runs] + [[1]])))) / 3
-    sync = synchronise(steps_px, noise_px, capture.gyro, shutter.take(frames), rig)
-    if sync.rig is None:
+    sync = synchronise(capture, steps_px, sigma_px=noise_px, indices=frames)
+    if sync.calibration is None:
         return sync.reason
     recording.notes += sync.notes
-    rig, degrees = sync.rig, abs(sync.rig.cam_from_gyro).max() < 0.1
-    left, _, right = np.linalg.svd(rig.cam_from_gyro)
-    rig, units = replace(rig, cam_from_gyro=left @ right), "deg" if degrees else "rad"
+    calibration, degrees = sync.calibration, abs(sync.calibration.cam_from_gyro).max() < 0.1
+    left, _, right = np.linalg.svd(calibration.cam_from_gyro)
+    calibration, units = replace(calibration, cam_from_gyro=left @ right), "deg" if degrees else "rad"
     gyro = in_radians(capture.gyro, units)
     for indices, corners in runs:
-        path = CameraPath(gyro, shutter.take(indices), rig)
+        path = CameraPath(gyro, timing.take(indices), calibration)
         corners = replace(corners, seen=corners.seen & _logged(path, corners.reference)[:, None])
         if len(indices) > 2 and np.count_nonzero(corners.seen.sum(0) > 2) >= _LEAST_CORNERS:
-            felt = capture.accel and inertia(capture.accel, path, corners.reference)
-            recording.clips.append(Clip(corners, gyro, path.shutter, felt.translation_m if felt else None))
-    recording.rig, recording.shift_gain = rig, sync.shift_gain
+            accelerometer = capture.accel and estimate_translation(capture.accel, path, corners.reference)
+            recording.clips.append(
+                Clip(corners, gyro, path.timing, accelerometer.translation_m if accelerometer else None)
+            )
+    recording.calibration, recording.shift_gain = calibration, sync.shift_gain
     recording.gyro_units = None if capture.gyro.units_known else units
     return None if recording.clips else "the gyro log covers too few frames with detail"
 
 
 def _logged(path: CameraPath, reference: int) -> np.ndarray:
     """Which frames an unbroken log ties to the reference."""
-    shutter: Shutter = path.shutter
-    end_s = shutter.start_s + shutter.exposure_s + path.rig.readout_s
-    span_s = np.minimum(shutter.start_s, shutter.start_s[reference]), np.maximum(end_s, end_s[reference])
+    timing: FrameTiming = path.timing
+    end_s = timing.start_s + timing.exposure_s + path.calibration.readout_s
+    span_s = np.minimum(timing.start_s, timing.start_s[reference]), np.maximum(end_s, end_s[reference])
     return unlogged_s(path.time_s, *span_s) < 1e-3
 
 
-def _longest_motion(runs: list[tuple[np.ndarray, Corners]], rig: Rig) -> tuple[np.ndarray, np.ndarray]:
+def _longest_motion(
+    runs: list[tuple[np.ndarray, Corners]], calibration: CameraImuCalibration
+) -> tuple[np.ndarray, np.ndarray]:
     """The longest chain of followed frames, and the shift and roll along it, as `synchronise` takes them."""
-    along = np.array([1.0, 0] if rig.readout_direction in ("down", "up") else [0, 1.0])  # one scan line has no shear
-    half_px = max(rig.width, rig.height) / 2
+    along = np.array(
+        [1.0, 0] if calibration.readout_direction in ("down", "up") else [0, 1.0]
+    )  # one scan line has no shear
+    half_px = max(calibration.width, calibration.height) / 2
     chains: list[tuple[list[int], list[np.ndarray]]] = [([], [])]
     for indices, corners in runs:
         if not corners.seen.size:
@@ -141,7 +148,7 @@ def _longest_motion(runs: list[tuple[np.ndarray, Corners]], rig: Rig) -> tuple[n
                 chains.append(([before], []))
             flow = end - start
             roll = (flow[2] - flow[0]) @ [-along[1], along[0]] / (2 * reach_px)
-            shift = flow[1] - roll * (points[1] - rig.principal_point_px)[::-1] * [-1, 1]
+            shift = flow[1] - roll * (points[1] - calibration.principal_point_px)[::-1] * [-1, 1]
             chains[-1][0].append(after)
             chains[-1][1].append(np.append(shift, roll * half_px))
     frames, steps = max(chains, key=lambda chain: len(chain[0]))

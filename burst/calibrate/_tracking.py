@@ -10,8 +10,8 @@ import numpy as np
 
 from burst._shared.jit import inline, jit
 from burst._shared.parallel import parallel_map
-from burst.motion import Tone, light_levels, match
-from burst.sensor import Shot, grey
+from burst.motion import SqrtTransform, light_levels, match
+from burst.sensor import DecodedFrame, grey
 
 _CORNERS = 300
 _FULL_SIZE_UP_TO = 1e6
@@ -56,43 +56,43 @@ class Corners:
         return points + powers(points) @ terms
 
 
-def follow(shots: Sequence[Shot]) -> Corners:
+def follow(decoded_frames: Sequence[DecodedFrame]) -> Corners:
     """Each frame is matched with the middle one, so errors do not add up along the run."""
-    reference, (images, factor) = len(shots) // 2, _images(shots)
+    reference, (images, factor) = len(decoded_frames) // 2, _images(decoded_frames)
     points = _corners(images[reference])
     if len(points) < 8:
-        nothing = np.zeros((len(shots), 0, 2))
+        nothing = np.zeros((len(decoded_frames), 0, 2))
         return Corners(reference, nothing, nothing[..., 0] > 0, np.zeros((0, 2, 2)), np.zeros((0, 2)))
     template = _patches(images[reference], points, np.tile(np.eye(2), (len(points), 1, 1)))
     guesses = _chained(images, points, reference)
     matches = parallel_map(lambda frame: _matched(images[frame], template, *guesses[frame]), range(len(images)))
     positions, seen, tensor, misfit = (np.array(values) for values in zip(*matches, strict=True))
 
-    others = seen & (np.arange(len(shots)) != reference)[:, None]
+    others = seen & (np.arange(len(decoded_frames)) != reference)[:, None]
     count = np.maximum(others.sum(0), 1)
     strengths, axes = np.linalg.eigh((tensor * others[..., None, None]).sum(0) / count[:, None, None])
     variance = 2 * ((misfit * others).sum(0) / count)[:, None] / np.maximum(strengths, 1e-12) + _FLOOR_PX**2
-    keep = (others.sum(0) >= min(2, len(shots) - 1)) & (variance.min(1) < 1)
+    keep = (others.sum(0) >= min(2, len(decoded_frames) - 1)) & (variance.min(1) < 1)
     positions = (positions[:, keep] + 0.5) * factor - 0.5
     return Corners(reference, positions, seen[:, keep], axes[keep].swapaxes(1, 2), variance[keep] * factor**2)
 
 
-def _images(shots: Sequence[Shot]) -> tuple[list[np.ndarray], int]:
+def _images(decoded_frames: Sequence[DecodedFrame]) -> tuple[list[np.ndarray], int]:
     """Smooth grey frames of one brightness, with even noise; and their pixel's width in the frames' pixels."""
-    whole = np.prod(shots[0].frame.shape) <= _FULL_SIZE_UP_TO
-    levels = light_levels(shots)
+    whole = np.prod(decoded_frames[0].frame.shape) <= _FULL_SIZE_UP_TO
+    levels = light_levels(decoded_frames)
     gains = (np.median(levels) / levels).astype(np.float32)
-    toe = 0.3 * max(float(shots[0].grey.mean() * gains[0]), 1e-4)
-    tone = Tone(toe, max(float(gains.min()), 4 * toe))
+    toe = 0.3 * max(float(decoded_frames[0].grey.mean() * gains[0]), 1e-4)
+    transform = SqrtTransform(toe, max(float(gains.min()), 4 * toe))
 
     def image(place: int) -> np.ndarray:
-        shot, frame = shots[place], shots[place].frame
-        light = frame.light(frame.pixels.data) if whole else shot.grey
+        each, frame = decoded_frames[place], decoded_frames[place].frame
+        light = frame.light(frame.pixels.data) if whole else each.grey
         light = grey(light) if light.ndim == 3 else light
         # The binomial filter has a zero where a mosaic's colour lies.
-        return tone(cv2.GaussianBlur(light * gains[place], (5, 5), 0))
+        return transform(cv2.GaussianBlur(light * gains[place], (5, 5), 0))
 
-    return parallel_map(image, range(len(shots))), 1 if whole else shots[0].factor
+    return parallel_map(image, range(len(decoded_frames))), 1 if whole else decoded_frames[0].factor
 
 
 def _corners(image: np.ndarray) -> np.ndarray:

@@ -16,10 +16,10 @@ from rich.progress import track
 
 from burst.cli._picture import picture_noise
 from burst.regression import upscaled_frames
+from capture_format import Video, open_container
 from capture_format._shared.atomic import atomic_output, check_output
 from capture_format._shared.errors import CaptureError
 from capture_format._shared.limits import check_frame_size
-from capture_format._video import Video, _open
 
 _TICK = Fraction(1, 90_000)
 _QUARTER_TURNS = {1: 0, 8: 1, 3: 2, 6: 3}
@@ -59,7 +59,7 @@ def upscale_clip(source: Path, output: Path, scale: float, frame_factor: int, me
     ticks = np.rint(np.interp(places, np.arange(count), video.pts_ns) / 1e9 / float(_TICK)).astype(int).tolist()
     results = zip(ticks, upscaled_frames(frames(), scale, frame_factor, method, sigma), strict=True)
     console = Console(stderr=True)
-    with atomic_output(output) as draft, _open(source) as original:
+    with atomic_output(output) as draft, open_container(source) as original:
         try:
             muxer = "mp4" if output.suffix.lower() == ".m4v" else None  # the iPod muxer drops the colour tags
             with av.open(str(draft.absolute()), "w", muxer) as container:

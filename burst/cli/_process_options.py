@@ -21,6 +21,9 @@ Deblur = Annotated[str, typer.Option("--deblur", metavar="auto|on|off", help="au
 Scale = Annotated[int, typer.Option("--scale", metavar="1|2", help="2 gives twice the width and height.")]
 Preset = Annotated[str, typer.Option("--preset", metavar="fast|balanced|best", help="How much time to spend.")]
 Imu = Annotated[bool, typer.Option("--imu/--no-imu", help="Use the gyro and accelerometer logs.")]
+OffsetMs = Annotated[
+    float | None, typer.Option("--offset-ms", metavar="X", help="The known clock offset: IMU stamp minus camera stamp.")
+]
 Profile = Annotated[Path | None, typer.Option("--profile", metavar="FILE", help="A profile from `burst calibrate`.")]
 ExposureEv = Annotated[float, typer.Option("--exposure", metavar="EV", help="Stops brighter, or darker if negative.")]
 AutoExposure = Annotated[bool, typer.Option("--auto-exposure/--no-auto-exposure", help="Choose the brightness.")]

@@ -1,3 +1,5 @@
-from ._model import Deblurred as Deblurred
+from ._deconvolve import deconvolve as deconvolve
+from ._estimate import WHEN as WHEN
+from ._estimate import estimate_blur as estimate_blur
+from ._model import BlurEstimate as BlurEstimate
 from ._model import KernelGrid as KernelGrid
-from ._stage import deblur as deblur

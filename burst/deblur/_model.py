@@ -1,12 +1,18 @@
-"""What the deblurring stage hands back."""
+"""What estimating the blur hands to deconvolution, and to the user."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from burst.imu import ClockSync
+from burst.motion import AlignedBurst
+from burst.noise import NoiseModel
+
+if TYPE_CHECKING:
+    from burst.deblur._fit import BlurFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +33,25 @@ class KernelGrid:
     """The same shape: after refinement against the frames."""
 
 
-@dataclass(frozen=True, eq=False)
-class Deblurred:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BlurEstimate:
+    """What is known of a burst's camera shake, and whether undoing it is worth while."""
+
+    accepted: bool
+    """Whether the burst should be deconvolved rather than merged."""
+    reason: str | None = None
+    """Why it should not."""
     blur_px: float | None
     """The frames' typical blur length; None where nothing tells."""
-    radiance: np.ndarray | None = None
-    """(3, H, W), where deblurring was applied."""
-    reason: str | None = None
-    """Why it was not."""
-    sync: ClockSync | None = None
-    """The clock, where the blur told more about it than the registration could."""
-    noise_sigma: float | None = None
-    """The RMS noise left in `radiance`, after the sRGB curve."""
+    kernels: KernelGrid | None = field(default=None, repr=False)
+    """The blur kernels; None where none were estimated."""
+    sync: ClockSync | None = field(default=None, repr=False)
+    """The clock offset, where the blur told more about it than registration could."""
     warnings: tuple[str, ...] = ()
-    kernels: KernelGrid | None = None
-    """None where no kernels were estimated."""
+    fit: BlurFit | None = field(default=None, repr=False)
+    aligned: AlignedBurst | None = field(default=None, repr=False)
+    noise: NoiseModel | None = field(default=None, repr=False)
+
+    def without_frames(self) -> BlurEstimate:
+        """Return the findings alone, which hold no frame in memory and cannot be deconvolved."""
+        return replace(self, fit=None, aligned=None)

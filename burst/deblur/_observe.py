@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from burst._shared.parallel import Tile
-from burst.deblur._smear import CELL, Smear, as_cells, cell_corners, smear
-from burst.deblur._trails import Trails
-from burst.merge import Source
+from burst.deblur._operator import CELL, BlurOperator, as_cells, blur_operator, cell_corners
+from burst.deblur._trajectories import BlurTrajectories
+from burst.merge import WeightedFrame
 from burst.noise import NoiseModel
 from burst.sensor import to_sites
 
@@ -22,14 +22,14 @@ _SHOULDER = 0.6
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    smear: Smear
+    blur_operator: BlurOperator
     samples: np.ndarray
     precision: np.ndarray
     white: float
 
     def errors(self, image: np.ndarray, robust: bool) -> tuple[np.ndarray, np.ndarray]:
         """The samples less their prediction, and the weight that each has until the next call."""
-        errors = self.samples - self.smear.forward(image)
+        errors = self.samples - self.blur_operator.forward(image)
         # A clipped sample says only that the light was at least so bright.
         weights = self.precision * ((self.samples < self.white) | (errors > 0))
         if robust:
@@ -38,9 +38,14 @@ class Observation:
 
 
 def observe(
-    source: Source, noise: NoiseModel, trails: Trails, place: int, grid: Tile, slip_px: float
+    source: WeightedFrame,
+    noise: NoiseModel,
+    trajectories: BlurTrajectories,
+    blur_index: int,
+    grid: Tile,
+    kernel_sigma_px: float,
 ) -> Observation | None:
-    """The samples that an image covering `grid` predicts. Kernels may be `slip_px` off."""
+    """The samples that an image covering `grid` predicts. Kernels may be `kernel_sigma_px` off."""
     frame, found = source.frame, source.to_reference.origin_of(grid)
     # Cells lie alike in every tile, so that neighbours agree.
     quads = Tile(
@@ -52,7 +57,7 @@ def observe(
     samples = to_sites(frame.radiance(quads.scaled(2)))
     rendered = frame.pixels.transfer == "srgb"
     precision = np.stack(
-        [_precision(noise, *pair, slip_px, rendered) for pair in zip(samples, frame.sites[:, 2], strict=True)]
+        [_precision(noise, *pair, kernel_sigma_px, rendered) for pair in zip(samples, frame.sites[:, 2], strict=True)]
     )
     precision *= np.float32(source.full_weight)
     if source.weight is not None:
@@ -64,15 +69,19 @@ def observe(
     top, left, shape, middle = 2 * quads.top, 2 * quads.left, [-(-n // 8) for n in quads.shape], (CELL - 1) / 2
     flow = source.to_reference.sampled(left + middle, top + middle, CELL, tuple(shape)).reshape(2, -1).T
     corners = cell_corners(top, left, *shape) + flow
-    blur = smear(frame.sites, corners - [grid.left, grid.top], trails.at(place, corners + middle), grid.shape)
+    blur = blur_operator(
+        frame.sites, corners - [grid.left, grid.top], trajectories.at(blur_index, corners + middle), grid.shape
+    )
     precision[~blur.seen] = 0
     return Observation(blur, samples, precision, _CLIPPED * frame.gain)
 
 
-def _precision(noise: NoiseModel, samples: np.ndarray, colour: int, slip_px: float, rendered: bool) -> np.ndarray:
+def _precision(
+    noise: NoiseModel, samples: np.ndarray, colour: int, kernel_sigma_px: float, rendered: bool
+) -> np.ndarray:
     """Besides noise, a kernel that is a little off errs in proportion to the slope."""
     level = cv2.blur(samples, (3, 3))
-    slope = cv2.morphologyEx(level, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) * np.float32(slip_px / 4)
+    slope = cv2.morphologyEx(level, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) * np.float32(kernel_sigma_px / 4)
     level_error = level * np.float32(_GAIN_ERROR)
     if rendered:  # a camera bends its highlights, by a curve that we do not know
         level_error += np.maximum(level - np.float32(_SHOULDER), 0) * np.float32(0.25)

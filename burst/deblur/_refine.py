@@ -13,19 +13,18 @@ import numpy as np
 from scipy.optimize import minimize
 
 from burst.deblur._spectra import Cost, Spectra
-from burst.deblur._trails import Viewpoints, streak_px
-from burst.imu import CameraPath
-from burst.motion import RigDoubt, nudged
+from burst.deblur._trajectories import Viewpoints, blur_length_px
+from burst.imu import CalibrationSigmas, CameraPath, perturb
 from burst.numerics import convolutional_distance
 
 _RIG_VALUES = [0, 1, 3, 4, 5, 6]
-"""Of `RigDoubt.vector`: clock offset, focal length, stabilisation and the three biases."""
+"""Of `CalibrationSigmas.vector`: clock offset, focal length, stabilisation and the three biases."""
 _BENDS, _LOCAL_BENDS = 7, 3
 _TETHER_NATS = 10.0
 _EVALUATIONS = 25
 
 
-def waves(count: int, steps: int) -> np.ndarray:
+def dct_basis(count: int, steps: int) -> np.ndarray:
     """(count, steps): a shift, a stretch, and ever finer bends of a trail, each of unit RMS."""
     phase = (np.arange(steps) + 0.5) / steps
     out = np.cos(np.pi * np.arange(count)[:, None] * phase) * np.sqrt(2)
@@ -36,7 +35,7 @@ def waves(count: int, steps: int) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class Refinement:
     path: CameraPath
-    bends: np.ndarray
+    path_coefficients: np.ndarray
     """(frames, waves, 2) in pixels."""
     local: np.ndarray
     """(patches, frames, waves, 2)."""
@@ -44,34 +43,36 @@ class Refinement:
     offset_sigma_s: float
 
 
-def centred_trails(view: Viewpoints, path: CameraPath, frames: Sequence[int], steps: int) -> np.ndarray:
+def centred_trajectories(view: Viewpoints, path: CameraPath, frames: Sequence[int], steps: int) -> np.ndarray:
     """(points, frames, steps, 2) about their centroids, which is where registration puts a blurred point."""
-    trails = np.stack([view.trails(path, frame, steps) for frame in frames], 1)
-    return trails - trails.mean(2, keepdims=True)
+    trajectories = np.stack([view.trajectories(path, frame, steps) for frame in frames], 1)
+    return trajectories - trajectories.mean(2, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Patches:
     spectra: Spectra
     view: Viewpoints
-    places: list[int]
+    kept_indices: list[int]
     """Of the frames, in the alignment; the reference is first."""
     steps: int
 
-    def trails(self, path: CameraPath) -> np.ndarray:
-        return centred_trails(self.view, path, self.places, self.steps)
+    def trajectories(self, path: CameraPath) -> np.ndarray:
+        return centred_trajectories(self.view, path, self.kept_indices, self.steps)
 
 
-class _Tether:
+class GyroPathPenalty:
     """The cost of equation 8.9: a kernel's mean distance from the gyro's path, read off a distance transform."""
 
-    def __init__(self, trail: np.ndarray, freedom: float) -> None:
-        self.trail, length_px = trail, float(streak_px(trail))
+    def __init__(self, trajectory: np.ndarray, freedom: float) -> None:
+        self.trajectory, length_px = trajectory, float(blur_length_px(trajectory))
         self.spacing_px = max(length_px / 40, 0.25)
         self.slack_px = 0.3 + freedom * length_px
-        self.corner = trail.min(0) - 24 * self.spacing_px
-        at = np.linspace(0, len(trail) - 1, 16 * len(trail))
-        x, y = (np.rint(np.interp(at, range(len(trail)), each)).astype(int) for each in self._on_grid(trail).T)
+        self.corner = trajectory.min(0) - 24 * self.spacing_px
+        at = np.linspace(0, len(trajectory) - 1, 16 * len(trajectory))
+        x, y = (
+            np.rint(np.interp(at, range(len(trajectory)), each)).astype(int) for each in self._on_grid(trajectory).T
+        )
         mask = np.zeros((y.max() + 25, x.max() + 25), bool)
         mask[y, x] = True
         distance_px = convolutional_distance(mask, smoothing=1.0) * self.spacing_px
@@ -81,7 +82,7 @@ class _Tether:
         return (points - self.corner) / self.spacing_px
 
     def __call__(self, moves: np.ndarray) -> tuple[float, np.ndarray]:
-        at = np.clip(self._on_grid(self.trail + moves), 0, np.array(self.map.shape[::-1]) - 1.001)
+        at = np.clip(self._on_grid(self.trajectory + moves), 0, np.array(self.map.shape[::-1]) - 1.001)
         (x, y), (u, v) = at.astype(int).T, (at % 1).T
         a, b, c, d = self.map[y, x], self.map[y, x + 1], self.map[y + 1, x], self.map[y + 1, x + 1]
         upper, lower = a + (b - a) * u, c + (d - c) * u
@@ -90,25 +91,29 @@ class _Tether:
 
 
 def refine(
-    patches: Patches, path: CameraPath, doubt: RigDoubt, freedom: float, bends: np.ndarray | None = None
+    patches: Patches,
+    path: CameraPath,
+    sigmas: CalibrationSigmas,
+    freedom: float,
+    path_coefficients: np.ndarray | None = None,
 ) -> Refinement:
-    """A path may bend by about `freedom` times its length, starting from these `bends`. At 0 only the rig is fitted."""
-    spectra, steps, deviations = patches.spectra, patches.steps, doubt.vector()
+    """Fit the calibration, and let each path bend by about `freedom` times its length, from these coefficients on."""
+    spectra, steps, deviations = patches.spectra, patches.steps, sigmas.vector()
 
     def moved(change: np.ndarray) -> CameraPath:
         full = np.zeros_like(deviations)
         full[_RIG_VALUES] = change
-        return path.with_rig(nudged(path.rig, full * deviations))
+        return path.with_calibration(perturb(path.calibration, full * deviations))
 
-    base, shapes = patches.trails(path), waves(_BENDS, steps)
-    by_rig = np.stack([patches.trails(moved(0.02 * unit)) - base for unit in np.eye(len(_RIG_VALUES))]) / 0.02
-    earlier = np.zeros((len(patches.places), _BENDS, 2)) if bends is None else bends
+    base, shapes = patches.trajectories(path), dct_basis(_BENDS, steps)
+    by_rig = np.stack([patches.trajectories(moved(0.02 * unit)) - base for unit in np.eye(len(_RIG_VALUES))]) / 0.02
+    earlier = np.zeros((len(patches.kept_indices), _BENDS, 2)) if path_coefficients is None else path_coefficients
     base += shapes.T @ earlier
     start = spectra.cost(base, settle=4, slopes=True)
-    tethers = [_Tether(trail, freedom) for trail in base.mean(0)] if freedom else []
+    tethers = [GyroPathPenalty(trajectory, freedom) for trajectory in base.mean(0)] if freedom else []
 
     # Each unknown's prior deviation; one of 0 holds it still. The reference's centroid is where everything else is.
-    length_px = np.median(streak_px(base), 0)[:, None, None] + 4 * spectra.step_px
+    length_px = np.median(blur_length_px(base), 0)[:, None, None] + 4 * spectra.step_px
     order = np.maximum(np.arange(_BENDS), 1)[:, None]
     bend_px = np.ones(2) * freedom * length_px / order
     local_px = np.ones((len(base), 1, 1, 2)) * 0.4 * min(freedom, 0.08) * length_px / order[:_LOCAL_BENDS] ** 2
@@ -125,14 +130,14 @@ def refine(
     scale = 1 / np.sqrt(1 + 0.5 * curvature * prior**2)
 
     def unpacked(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        rig, bends, local = np.split(x * scale * prior, [len(by_rig), len(by_rig) + bend_px.size])
-        return rig, bends.reshape(bend_px.shape), local.reshape(local_px.shape)
+        calibration, path_coefficients, local = np.split(x * scale * prior, [len(by_rig), len(by_rig) + bend_px.size])
+        return calibration, path_coefficients.reshape(bend_px.shape), local.reshape(local_px.shape)
 
     def evaluated(x: np.ndarray) -> tuple[Cost, np.ndarray]:
-        rig, bends, local = unpacked(x)
-        moves = shapes.T @ bends
-        trails = base + np.tensordot(rig, by_rig, 1) + moves + shapes[:_LOCAL_BENDS].T @ local
-        return spectra.cost(trails, slopes=True), moves
+        calibration, path_coefficients, local = unpacked(x)
+        moves = shapes.T @ path_coefficients
+        trajectories = base + np.tensordot(calibration, by_rig, 1) + moves + shapes[:_LOCAL_BENDS].T @ local
+        return spectra.cost(trajectories, slopes=True), moves
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         cost, moves = evaluated(x)
@@ -146,29 +151,33 @@ def refine(
 
     options = {"maxfun": _EVALUATIONS, "maxiter": _EVALUATIONS, "maxls": 6, "ftol": 2e-3}
     x = minimize(objective, np.zeros(len(prior)), jac=True, method="L-BFGS-B", options=options).x
-    rig, bends, local = unpacked(x)
+    calibration, path_coefficients, local = unpacked(x)
     cost = evaluated(x)[0]
     sigma_s = np.inf
     if not freedom:
-        sigma_s = doubt.offset_s * _first_sigma(spectra, base + np.tensordot(rig, by_rig, 1), by_rig, scale, cost)
-    return Refinement(moved(rig), earlier + bends, local, cost, float(sigma_s))
+        sigma_s = sigmas.offset_s * _first_sigma(
+            spectra, base + np.tensordot(calibration, by_rig, 1), by_rig, scale, cost
+        )
+    return Refinement(moved(calibration), earlier + path_coefficients, local, cost, float(sigma_s))
 
 
-def _first_sigma(spectra: Spectra, trails: np.ndarray, by_rig: np.ndarray, scale: np.ndarray, cost: Cost) -> float:
+def _first_sigma(
+    spectra: Spectra, trajectories: np.ndarray, by_rig: np.ndarray, scale: np.ndarray, cost: Cost
+) -> float:
     """The first rig value's deviation: by the curvature, or by how the patches disagree if that is more."""
 
-    def pulls(trails: np.ndarray) -> np.ndarray:
+    def pulls(trajectories: np.ndarray) -> np.ndarray:
         trial = replace(spectra, envelope=spectra.envelope.copy())
-        return np.einsum("rpfsc,pfsc->pr", by_rig, trial.cost(trails, settle=2, slopes=True).gradient)
+        return np.einsum("rpfsc,pfsc->pr", by_rig, trial.cost(trajectories, settle=2, slopes=True).gradient)
 
-    here = pulls(trails)
-    bends = np.array(
+    here = pulls(trajectories)
+    path_coefficients = np.array(
         [
-            (pulls(trails + 3 * size * move) - here).sum(0) / (3 * size)
+            (pulls(trajectories + 3 * size * move) - here).sum(0) / (3 * size)
             for size, move in zip(scale, by_rig, strict=False)
         ]
     )
-    values, axes = np.linalg.eigh((bends + bends.T) / 2)
+    values, axes = np.linalg.eigh((path_coefficients + path_coefficients.T) / 2)
     covariance = axes / (np.maximum(values, 0) + 1) @ axes.T
     scatter = (here - here.mean(0)) @ covariance[0]
     return float(np.sqrt(covariance[0, 0] + 2 * np.sum(scatter**2)))

@@ -18,10 +18,10 @@ from burst._shared.jit import inline, jit
 from burst._shared.opponent import OPPONENT, mixed
 from burst._shared.parallel import Tile, parallel_map, thread_count, tiles, use_threads
 from burst.deblur._observe import Observation, observe
+from burst.deblur._operator import CELL, joined, split
 from burst.deblur._prior import denoised
-from burst.deblur._smear import CELL, joined, split
-from burst.deblur._trails import Trails
-from burst.merge import Source
+from burst.deblur._trajectories import BlurTrajectories
+from burst.merge import WeightedFrame
 from burst.noise import NoiseModel
 
 _FEATHER = 8
@@ -32,20 +32,21 @@ _SPLINE_TAPS = np.array([0.03, 0.94, 0.03], np.float32)  # the taps interpolate,
 
 @dataclass(frozen=True, eq=False)
 class Deconvolution:
-    sources: Sequence[Source]
+    sources: Sequence[WeightedFrame]
     """The reference first."""
-    trails: Trails
+    trajectories: BlurTrajectories
     noise: NoiseModel
     level: float
     """The scene's mean radiance."""
-    slips_px: Sequence[float]
+    kernel_sigma_px: Sequence[float]
     """How far off each frame's kernels may be."""
     strength: float
     iterations: int
 
     def radiance(self, out: np.ndarray) -> np.ndarray:
-        """`out` comes as zeros."""
-        shape, reach = self.sources[0].frame.shape, int(self.trails.reach_px()) + 1
+        """Solve every tile, and blend them into `out`."""
+        out.fill(0)
+        shape, reach = self.sources[0].frame.shape, int(self.trajectories.reach_px()) + 1
         total = np.zeros(shape, np.float32)
         # A pixel needs the samples within reach of it, and they the image within reach of them.
         halo, rim = _FEATHER + int(1.25 * reach) + CELL + 4, reach + CELL + 2
@@ -77,14 +78,15 @@ class Deconvolution:
     @property
     def sigma(self) -> float:
         """The prior's last threshold, in z: about the noise at the finest detail that the frames still hold."""
-        sharpness = sum(s.full_weight / (1 + self.trails.blur_px(i) / 4) for i, s in enumerate(self.sources))
+        sharpness = sum(s.full_weight / (1 + self.trajectories.blur_px(i) / 4) for i, s in enumerate(self.sources))
         samples = len(self.sources[0].frame.sites) / 12 * sharpness
         noise = np.sqrt(self.noise.variance(self.level) / (4 * self.level) / samples)
         return float(np.sqrt(0.05 * np.sqrt(self.level) * noise))
 
     def _solved(self, grid: Tile) -> np.ndarray:
         seen = [
-            observe(source, self.noise, self.trails, i, grid, self.slips_px[i]) for i, source in enumerate(self.sources)
+            observe(source, self.noise, self.trajectories, i, grid, self.kernel_sigma_px[i])
+            for i, source in enumerate(self.sources)
         ]
         neutral = np.array(self.sources[0].frame.pixels.neutral, np.float32)
         fit = _Fit([each for each in seen if each], grid.shape, neutral, self.toe)
@@ -96,7 +98,7 @@ class Deconvolution:
         snr = self.level / np.sqrt(self.noise.variance(self.level) / len(self.sources))
         weight = np.interp(np.log(snr), np.log([3, 20]), [0.5, 1]) * max(self.strength, 0.1) ** 2
         penalties = weight / (sigmas * self.sigma)
-        least_px = min(map(self.trails.blur_px, range(len(self.sources))))
+        least_px = min(map(self.trajectories.blur_px, range(len(self.sources))))
         scales = int(np.clip(np.log2(least_px + 1) - 1.5, 2, 5))
         fits, turns = count(), count()
 
@@ -134,11 +136,13 @@ class _Fit:
         ones = [np.ones_like(weights) for weights in present]
         self.image = _filled(self._spread([each.samples for each in seen], present), self._spread(ones, present))
         self.reweigh(robust=False)
-        self.stiffness = np.stack([cv2.blur(plane, (4, 4)) for plane in self._spread(ones, self.weights)]) * np.float32(
+        self.diagonal = np.stack([cv2.blur(plane, (4, 4)) for plane in self._spread(ones, self.weights)]) * np.float32(
             0.3
         )
         self.roots = np.empty_like(self.image)
-        _advance(self.image, self.pull, self.move, self.bent, self.move, self.bent, 0.0, 0.0, *self._curve, self.roots)
+        _advance(
+            self.image, self.gradient, self.move, self.bent, self.move, self.bent, 0.0, 0.0, *self._curve, self.roots
+        )
 
     @property
     def _curve(self) -> tuple[np.ndarray, np.float32]:
@@ -147,27 +151,29 @@ class _Fit:
     def reweigh(self, *, robust: bool) -> None:
         image = split(self.image)
         errors, self.weights = zip(*(each.errors(image, robust) for each in self.seen), strict=True)
-        self.pull = self._spread(errors, self.weights)
+        self.gradient = self._spread(errors, self.weights)
         self.move: np.ndarray = np.zeros(self.shape, np.float32)
         self.bent: np.ndarray = np.zeros(self.shape, np.float32)
 
     def step(self, target: np.ndarray, penalty: float) -> None:
         """Lower the data's cost plus penalty / 2 × |roots − target|², along the slope and the last move."""
         direction = np.empty_like(target)
-        sums = _descend(self.image, self.pull, self.stiffness, target, self.move, penalty, *self._curve, direction)
+        sums = _descend(self.image, self.gradient, self.diagonal, target, self.move, penalty, *self._curve, direction)
         image = split(direction)
-        bent = self._spread((each.smear.forward(image) for each in self.seen), self.weights)
+        bent = self._spread((each.blur_operator.forward(image) for each in self.seen), self.weights)
         own, cross, last = (
             np.vdot(*pair) for pair in ((direction, bent), (direction, self.bent), (self.move, self.bent))
         )
         curvature = np.array([[own + sums[2], cross + sums[3]], [cross + sums[3], last + sums[4]]])
         ahead, again = np.linalg.solve(curvature + np.diag(np.diag(curvature) * 1e-4 + 1e-20), sums[:2])
-        _advance(self.image, self.pull, self.move, self.bent, direction, bent, ahead, again, *self._curve, self.roots)
+        _advance(
+            self.image, self.gradient, self.move, self.bent, direction, bent, ahead, again, *self._curve, self.roots
+        )
 
     def _spread(self, samples: Iterable[np.ndarray], weights: Sequence[np.ndarray]) -> np.ndarray:
         out = np.zeros(self.shape, np.float32)
         for each, values, shares in zip(self.seen, samples, weights, strict=True):
-            each.smear.add_adjoint(values, shares, out)
+            each.blur_operator.add_adjoint(values, shares, out)
         return joined(out)
 
 
@@ -196,8 +202,8 @@ def _root(value: float, balance: float, toe: float) -> tuple[float, float]:
 @jit
 def _descend(
     image: np.ndarray,
-    pull: np.ndarray,
-    stiffness: np.ndarray,
+    gradient: np.ndarray,
+    diagonal: np.ndarray,
     target: np.ndarray,
     move: np.ndarray,
     penalty: float,
@@ -214,8 +220,8 @@ def _descend(
             for column in range(image.shape[2]):
                 at = plane, row, column
                 root, slope = _root(image[at], gain, toe)
-                force, spring = pull[at] + rho * slope * (target[at] - root), rho * slope * slope
-                direction[at] = step = force / (stiffness[at] + spring)
+                force, spring = gradient[at] + rho * slope * (target[at] - root), rho * slope * slope
+                direction[at] = step = force / (diagonal[at] + spring)
                 a += force * step
                 b += force * move[at]
                 c += spring * step * step
@@ -229,7 +235,7 @@ def _descend(
 @jit
 def _advance(
     image: np.ndarray,
-    pull: np.ndarray,
+    gradient: np.ndarray,
     move: np.ndarray,
     bent: np.ndarray,
     direction: np.ndarray,
@@ -253,4 +259,4 @@ def _advance(
             for column in range(image.shape[2]):
                 at = plane, row, column
                 bent[at] = first * direction_bent[at] + second * bent[at]
-                pull[at] -= bent[at]
+                gradient[at] -= bent[at]

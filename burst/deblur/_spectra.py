@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from burst._shared.parallel import parallel_map
-from burst.merge import Source
+from burst.merge import WeightedFrame
 from burst.noise import NoiseModel
 from burst.sensor import LinearFrame, grey, thumbnails
 
@@ -33,8 +33,8 @@ _ISOTROPY = 1e5  # the precision that holds an envelope alike in all directions
 
 def _envelope_basis() -> np.ndarray:
     radius, angle = np.maximum(_RADIUS, 1).ravel() / _BAND, np.arctan2(_ROWS[:, None], _COLUMNS).ravel()
-    waves = [wave(order * angle) for order in (2, 4, 6) for wave in (np.cos, np.sin)]
-    return np.array([np.ones_like(radius), np.log(radius), radius**2, *waves], np.float32)
+    dct_basis = [wave(order * angle) for order in (2, 4, 6) for wave in (np.cos, np.sin)]
+    return np.array([np.ones_like(radius), np.log(radius), radius**2, *dct_basis], np.float32)
 
 
 _BASIS = _envelope_basis()
@@ -69,19 +69,19 @@ class Spectra:
         points, envelope = self.points.repeat(frames, 0), self.envelope.repeat(frames, 0)
         return replace(self, points=points, values=values, precision=precision, envelope=envelope)
 
-    def cost(self, trails: np.ndarray, *, settle: int = 1, slopes: bool = False) -> Cost:
+    def cost(self, trajectories: np.ndarray, *, settle: int = 1, slopes: bool = False) -> Cost:
         """Of (patches, frames, steps, 2) trails in pixels, after `settle` steps on the envelopes."""
         size = max(_CHUNK // self.values.shape[1], 1)
-        parts = [slice(start, start + size) for start in range(0, len(trails), size)]
-        results = parallel_map(lambda part: self._cost(trails[part], part, settle, slopes), parts)
+        parts = [slice(start, start + size) for start in range(0, len(trajectories), size)]
+        results = parallel_map(lambda part: self._cost(trajectories[part], part, settle, slopes), parts)
         return Cost(*map(np.concatenate, zip(*results, strict=True)))
 
-    def _cost(self, trails: np.ndarray, part: slice, settle: int, slopes: bool) -> tuple[np.ndarray, ...]:
+    def _cost(self, trajectories: np.ndarray, part: slice, settle: int, slopes: bool) -> tuple[np.ndarray, ...]:
         values, precision, envelope = self.values[part], self.precision[part], self.envelope[part]
         radians_per_px = np.float32(2 * np.pi / SIDE / self.step_px)
         omega_x, omega_y = (each.astype(np.float32) * radians_per_px for each in (_COLUMNS, _ROWS))
-        trails, steps = trails.astype(np.float32), trails.shape[2]
-        across, down = _phasors(trails[..., 0, None] * omega_x), _phasors(trails[..., 1, None] * omega_y)
+        trajectories, steps = trajectories.astype(np.float32), trajectories.shape[2]
+        across, down = _phasors(trajectories[..., 0, None] * omega_x), _phasors(trajectories[..., 1, None] * omega_y)
         transfer = (down.swapaxes(2, 3) @ (across / np.float32(steps))).reshape(values.shape)
         weighted = transfer.conj() * precision
         each = (weighted * transfer).real
@@ -91,28 +91,28 @@ class Spectra:
         variance = power / (1 + power * gain)
         latent = seen * variance
         errors = values - transfer * latent[:, None]
-        misfits = (_squared(errors) * precision).sum(2, dtype=float)
-        nats = misfits.sum(1) + (_squared(latent) / power + np.log1p(power * gain)).sum(1, dtype=float)
+        reduced_chi2s = (_squared(errors) * precision).sum(2, dtype=float)
+        nats = reduced_chi2s.sum(1) + (_squared(latent) / power + np.log1p(power * gain)).sum(1, dtype=float)
         nats += envelope**2 @ ridge / 2
         freedom = np.count_nonzero(precision, 2) - (each * variance[:, None]).sum(2)
         if not slopes:
-            return _INDEPENDENT * nats, misfits, freedom, np.empty(0), np.empty(0)
-        pull = weighted * variance[:, None] - errors.conj() * precision * latent[:, None]
-        pull = pull.reshape(*pull.shape[:2], len(_ROWS), len(_COLUMNS))
-        along_x = ((down @ pull) * across).imag @ omega_x
-        along_y = ((across @ pull.swapaxes(2, 3)) * down).imag @ omega_y
+            return _INDEPENDENT * nats, reduced_chi2s, freedom, np.empty(0), np.empty(0)
+        sensitivity = weighted * variance[:, None] - errors.conj() * precision * latent[:, None]
+        sensitivity = sensitivity.reshape(*sensitivity.shape[:2], len(_ROWS), len(_COLUMNS))
+        along_x = ((down @ sensitivity) * across).imag @ omega_x
+        along_y = ((across @ sensitivity.swapaxes(2, 3)) * down).imag @ omega_y
         # What a frame's kernel tells beyond the image that the others give.
         share = 1 - each * variance[:, None] * np.float32(0.9)
         curvature = (each * share * _squared(latent)[:, None]) @ (_RADIUS.ravel() * radians_per_px) ** 2
         gradient = np.stack([along_x, along_y], -1) * (2 * _INDEPENDENT / steps)
-        return _INDEPENDENT * nats, misfits, freedom, gradient, _INDEPENDENT * curvature
+        return _INDEPENDENT * nats, reduced_chi2s, freedom, gradient, _INDEPENDENT * curvature
 
 
 @dataclass(frozen=True, eq=False)
 class Cost:
     nats: np.ndarray
     """(patches,): the negative log likelihood."""
-    misfit: np.ndarray
+    reduced_chi2: np.ndarray
     """(patches, frames): the weighted squares that are left, and `freedom`, what they would be with true kernels."""
     freedom: np.ndarray
     gradient: np.ndarray
@@ -169,7 +169,7 @@ def choose_patches(thumbnail: np.ndarray, factor: int, step_px: float, most: int
     return (np.array(centres) + 0.5) * factor - 0.5
 
 
-def cut_spectra(sources: Sequence[Source], noise: NoiseModel, centres: np.ndarray, step_px: float) -> Spectra:
+def cut_spectra(sources: Sequence[WeightedFrame], noise: NoiseModel, centres: np.ndarray, step_px: float) -> Spectra:
     cut = parallel_map(lambda source: _cut(source, noise, centres, step_px), sources)
     values, precision, energy = (np.stack(each, 1) for each in zip(*cut, strict=True))
     energy = energy.sum(1) + 1e-20
@@ -193,7 +193,7 @@ def _grey(frame: LinearFrame, step_px: float) -> tuple[np.ndarray, int, float]:
     return (cv2.GaussianBlur(image, (3, 3), 0), 1, 1.1) if step_px > 1.7 else (image, 1, 0.55)
 
 
-def _cut(source: Source, noise: NoiseModel, centres: np.ndarray, step_px: float) -> tuple[np.ndarray, ...]:
+def _cut(source: WeightedFrame, noise: NoiseModel, centres: np.ndarray, step_px: float) -> tuple[np.ndarray, ...]:
     """One frame's spectra in units of its noise at mid-grey, their precision, and each patch's energy along x and y."""
     frame, flow = source.frame, source.to_reference.inverted()
     image, factor, smoothing = _grey(frame, step_px)

@@ -4,30 +4,33 @@ from __future__ import annotations
 
 import numpy as np
 
-from burst.motion import Alignment
+from burst.motion import AlignedBurst
 from burst.noise import NoiseModel
 
 _SIDE, _PATCHES, _MOST_FRAMES = 48, 16, 8
 _BAND = 0.05, 0.13  # cycles per pixel: well clear of a mosaic's colour carriers
 
 
-def uneven_blur_px(alignment: Alignment, noise: NoiseModel) -> float | None:
+def uneven_blur_px(aligned: AlignedBurst, noise: NoiseModel) -> float | None:
     """The streak by which a typical frame is softer than the sharpest. It reads low for a long one, and in noise."""
-    tracks, shape = alignment.registration.tracks, np.array(alignment.shots[0].frame.shape[::-1])
+    tracks, shape = aligned.registration.tracks, np.array(aligned.frames[0].frame.shape[::-1])
     if tracks is None:
         return None
-    places = np.unique(np.linspace(0, len(alignment.shots) - 1, _MOST_FRAMES).round().astype(int))
-    corners = (tracks.tried[places] - _SIDE / 2).astype(int) // 2 * 2
+    kept_indices = np.unique(np.linspace(0, len(aligned.frames) - 1, _MOST_FRAMES).round().astype(int))
+    corners = (tracks.predicted_px[kept_indices] - _SIDE / 2).astype(int) // 2 * 2
     inside = np.flatnonzero(((corners >= 0) & (corners <= shape - _SIDE)).all((0, 2)))
     if len(inside) < 3:
         return None
     corners = corners[:, inside[:: -(-len(inside) // _PATCHES)]]
-    squares = np.stack(
-        [alignment.shots[place].frame.squares(at, _SIDE) for place, at in zip(places, corners, strict=True)]
+    patches = np.stack(
+        [
+            aligned.frames[kept_index].frame.patches(at, _SIDE)
+            for kept_index, at in zip(kept_indices, corners, strict=True)
+        ]
     )
 
     # The mean of each 2×2 quad, which has no colour in it and holds the whole band.
-    quads = (squares[..., ::2, ::2] + squares[..., 1::2, ::2] + squares[..., ::2, 1::2] + squares[..., 1::2, 1::2]) / 4
+    quads = (patches[..., ::2, ::2] + patches[..., 1::2, ::2] + patches[..., ::2, 1::2] + patches[..., 1::2, 1::2]) / 4
     levels = quads.mean((2, 3), keepdims=True)
     window = np.outer(*[np.hanning(_SIDE // 2)] * 2)
     power = abs(np.fft.rfft2((quads - levels) * window / np.linalg.norm(window))) ** 2

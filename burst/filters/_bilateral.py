@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from burst._shared import checks as check
+from burst._shared import simd
 from burst._shared.jit import jit
 from burst._shared.parallel import Tile
 from burst._shared.planes import SLACK, fill_by_tiles, inside, padded_crop
-from burst._shared.simd import fill16, load16, store
 from burst._shared.vector_math import LOG2_E, exp2
 
 
@@ -62,34 +62,39 @@ def _filter(padded: np.ndarray, present: np.ndarray, spatial: np.ndarray, rate: 
     for y in range(out.shape[1]):
         for x in range(0, out.shape[2], 32):
             centre, target = (y + radius) * stride + x + radius, y * out.shape[2] + x
-            mass0 = mass1 = fill16(1e-30)
+            mass0 = mass1 = simd.fill16(1e-30)
             for dy in range(side):
                 if present[y + dy, radius] == 0:
                     continue
                 row = (y + dy) * stride + x
                 for dx in range(side):
-                    sum0 = sum1 = fill16(0)
+                    sum0 = sum1 = simd.fill16(0)
                     for c in range(channels):
                         p, q = c * plane + centre, c * plane + row + dx
-                        e0, e1 = load16(padded, p) - load16(padded, q), load16(padded, p + 16) - load16(padded, q + 16)
+                        e0, e1 = (
+                            simd.load16(padded, p) - simd.load16(padded, q),
+                            simd.load16(padded, p + 16) - simd.load16(padded, q + 16),
+                        )
                         sum0, sum1 = sum0 + e0 * e0, sum1 + e1 * e1
-                    store(weights, dx * 32, sum0)
-                    store(weights, dx * 32 + 16, sum1)
+                    simd.store(weights, dx * 32, sum0)
+                    simd.store(weights, dx * 32 + 16, sum1)
                 for dx in range(side):
-                    w0 = exp2(spatial[dy, dx] - load16(weights, dx * 32) * rate) * load16(present, row + dx)
-                    w1 = exp2(spatial[dy, dx] - load16(weights, dx * 32 + 16) * rate) * load16(present, row + dx + 16)
-                    store(weights, dx * 32, w0)
-                    store(weights, dx * 32 + 16, w1)
+                    w0 = exp2(spatial[dy, dx] - simd.load16(weights, dx * 32) * rate) * simd.load16(present, row + dx)
+                    w1 = exp2(spatial[dy, dx] - simd.load16(weights, dx * 32 + 16) * rate) * simd.load16(
+                        present, row + dx + 16
+                    )
+                    simd.store(weights, dx * 32, w0)
+                    simd.store(weights, dx * 32 + 16, w1)
                     mass0, mass1 = mass0 + w0, mass1 + w1
                 for c in range(channels):
                     p, q = c * out[0].size + target, c * plane + row
-                    sum0, sum1 = load16(out, p), load16(out, p + 16)
+                    sum0, sum1 = simd.load16(out, p), simd.load16(out, p + 16)
                     for dx in range(side):
-                        sum0 += load16(weights, dx * 32) * load16(padded, q + dx)
-                        sum1 += load16(weights, dx * 32 + 16) * load16(padded, q + dx + 16)
-                    store(out, p, sum0)
-                    store(out, p + 16, sum1)
+                        sum0 += simd.load16(weights, dx * 32) * simd.load16(padded, q + dx)
+                        sum1 += simd.load16(weights, dx * 32 + 16) * simd.load16(padded, q + dx + 16)
+                    simd.store(out, p, sum0)
+                    simd.store(out, p + 16, sum1)
             for c in range(channels):
                 p = c * out[0].size + target
-                store(out, p, load16(out, p) / mass0)
-                store(out, p + 16, load16(out, p + 16) / mass1)
+                simd.store(out, p, simd.load16(out, p) / mass0)
+                simd.store(out, p + 16, simd.load16(out, p + 16) / mass1)

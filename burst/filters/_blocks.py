@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from burst._shared import checks as check
+from burst._shared import simd
 from burst._shared.jit import inline, jit
 from burst._shared.parallel import Tile
 from burst._shared.planes import decorrelate, fill_by_tiles
-from burst._shared.simd import absolute, fill16, greater, load16, sqrt, store, total
 from burst.numerics import given_or_estimated
 
 _GDD, _HOD, _XCD = range(3)
@@ -105,32 +105,32 @@ def _denoise(
 @inline
 def _unskewed(image: np.ndarray, block: np.ndarray, q: int, mean: np.ndarray) -> np.ndarray:
     """1 for each of the 16 blocks from flat position q whose difference from `block` has the skewness of noise."""
-    side, level = len(block), load16(mean, q)
-    second = third = fill16(0)
+    side, level = len(block), simd.load16(mean, q)
+    second = third = simd.fill16(0)
     for i in range(side):
         for j in range(side):
-            e = load16(image, q + i * image.shape[1] + j) - level - block[i, j]
+            e = simd.load16(image, q + i * image.shape[1] + j) - level - block[i, j]
             second, third = second + e * e, third + e * e * e
     # Three standard errors of the skewness, side x third / second^1.5.
-    return 1.0 - greater(absolute(third), second * sqrt(second) * (3 * math.sqrt(6) / side**2))
+    return 1.0 - simd.greater(simd.absolute(third), second * simd.sqrt(second) * (3 * math.sqrt(6) / side**2))
 
 
 @inline
 def _centred(image: np.ndarray, sums: np.ndarray, q: int, scratch: np.ndarray) -> np.ndarray:
     """1 for each of the 16 blocks from q whose projections correlate best with `sums` at no circular shift."""
-    side, passed = len(scratch), fill16(1)
+    side, passed = len(scratch), simd.fill16(1)
     for axis in range(2):
         across, along = (image.shape[1], 1) if axis == 0 else (1, image.shape[1])
         for i in range(side):
-            line = fill16(0)
+            line = simd.fill16(0)
             for j in range(side):
-                line += load16(image, q + i * across + j * along)
-            store(scratch, i * 16, line)
+                line += simd.load16(image, q + i * across + j * along)
+            simd.store(scratch, i * 16, line)
         for lag in range(1, side):
-            gain = fill16(0)
+            gain = simd.fill16(0)
             for i in range(side):
-                gain += load16(scratch, i * 16) * (sums[axis, i + lag] - sums[axis, i])
-            passed *= 1.0 - greater(gain, 0.0)
+                gain += simd.load16(scratch, i * 16) * (sums[axis, i + lag] - sums[axis, i])
+            passed *= 1.0 - simd.greater(gain, 0.0)
     return passed
 
 
@@ -191,11 +191,11 @@ def _match(
                     for column in range(max(x - reach, 0), end, 16):
                         q = row * stride + column
                         product = _inner_products(image, block, q)
-                        gain = product / (load16(energy, q) + 1e-30) if rule == _GDD else fill16(1)
-                        error = energy[y, x] + gain * (gain * load16(energy, q) - product * 2.0)
-                        error += greater(load16(lanes, 0), end - column - 1) * 1e37
-                        store(errors, groups * 16, error)
-                        store(gains, groups * 16, gain)
+                        gain = product / (simd.load16(energy, q) + 1e-30) if rule == _GDD else simd.fill16(1)
+                        error = energy[y, x] + gain * (gain * simd.load16(energy, q) - product * 2.0)
+                        error += simd.greater(simd.load16(lanes, 0), end - column - 1) * 1e37
+                        simd.store(errors, groups * 16, error)
+                        simd.store(gains, groups * 16, gain)
                         places[groups] = q
                         if row == y and 0 <= x - column < 16:
                             errors[groups * 16 + x - column] = 1e37  # the block itself is added last
@@ -205,24 +205,31 @@ def _match(
                 found = errors[: groups * 16]
                 cutoff = _gaussian_cutoff(np.sort(found[found < 1e36]).astype(np.float64))
             for group in range(groups):
-                q, passed = places[group], 1.0 - greater(load16(errors, group * 16), cutoff)
-                if total(passed) == 0:
+                q, passed = places[group], 1.0 - simd.greater(simd.load16(errors, group * 16), cutoff)
+                if simd.total(passed) == 0:
                     continue
                 if rule == _HOD:
                     passed *= _unskewed(image, block, q, mean)
                 elif rule == _XCD:
                     passed *= _centred(image, sums, q, scratch)
-                weight = passed * load16(gains, group * 16)
-                count, offset = count + total(absolute(weight)), offset + total(weight * load16(mean, q))
+                weight = passed * simd.load16(gains, group * 16)
+                count, offset = (
+                    count + simd.total(simd.absolute(weight)),
+                    offset + simd.total(weight * simd.load16(mean, q)),
+                )
                 for i in range(side):
                     for j in range(side):
                         k = (i * side + j) * 16
-                        store(estimate, k, load16(estimate, k) + weight * load16(image, q + i * stride + j))
+                        simd.store(
+                            estimate, k, simd.load16(estimate, k) + weight * simd.load16(image, q + i * stride + j)
+                        )
             for i in range(side):
                 for j in range(side):
                     value = mean[y, x]
                     if not flat:
-                        value += (total(load16(estimate, (i * side + j) * 16)) - offset + block[i, j]) / (count + 1)
+                        value += (simd.total(simd.load16(estimate, (i * side + j) * 16)) - offset + block[i, j]) / (
+                            count + 1
+                        )
                     out[y + i, x + j] += value
                     cover[y + i, x + j] += 1
     return out / np.maximum(cover, np.float32(1))
@@ -231,10 +238,10 @@ def _match(
 @inline
 def _inner_products(image: np.ndarray, block: np.ndarray, q: int) -> np.ndarray:
     """Of a mean-free block with the 16 blocks from flat position q."""
-    product = fill16(0)
+    product = simd.fill16(0)
     for i in range(len(block)):
-        line = fill16(0)
+        line = simd.fill16(0)
         for j in range(len(block)):
-            line += load16(image, q + i * image.shape[1] + j) * block[i, j]
+            line += simd.load16(image, q + i * image.shape[1] + j) * block[i, j]
         product += line
     return product

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burst._shared import simd
 from burst._shared.jit import inline, jit
-from burst._shared.simd import fill16, load8, load16, store, total
 from burst._shared.vector_math import cos_sin
 
 LANES = 16
@@ -46,20 +46,20 @@ def _waves(
     channels = pixels.shape[2]
     flat = pixels.reshape(-1)
     for x in range(0, width, 4):
-        a = b = c = d = fill16(0)
+        a = b = c = d = simd.fill16(0)
         for k in range(len(features)):
-            z, p = load16(draws, k * LANES), np.uintp(start + x * channels + features[k])
+            z, p = simd.load16(draws, k * LANES), np.uintp(start + x * channels + features[k])
             step = np.uintp(channels)
             a, b = a + z * flat[p], b + z * flat[p + step]
             c, d = c + z * flat[p + step + step], d + z * flat[p + step + step + step]
-        store(out, x * 32, a)
-        store(out, x * 32 + 32, b)
-        store(out, x * 32 + 64, c)
-        store(out, x * 32 + 96, d)
+        simd.store(out, x * 32, a)
+        simd.store(out, x * 32 + 32, b)
+        simd.store(out, x * 32 + 64, c)
+        simd.store(out, x * 32 + 96, d)
     for x in range(width):
-        cosine, sine = cos_sin(load16(out, x * 32))
-        store(out, x * 32, cosine)
-        store(out, x * 32 + LANES, sine)
+        cosine, sine = cos_sin(simd.load16(out, x * 32))
+        simd.store(out, x * 32, cosine)
+        simd.store(out, x * 32 + LANES, sine)
 
 
 @jit
@@ -78,16 +78,16 @@ def blurred_waves(
         _waves(pixels, y * pixels[0].size, width, features, draws, line)
         lower = share[y % step]
         for lane in (0, LANES):
-            carried = fill16(0)
+            carried = simd.fill16(0)
             for column in range(columns):
-                both = right = fill16(0)
+                both = right = simd.fill16(0)
                 for i in range(min(step, width - column * step)):
-                    wave = load16(line, (column * step + i) * 32 + lane) * mass[y, np.uintp(column * step + i)]
+                    wave = simd.load16(line, (column * step + i) * 32 + lane) * mass[y, np.uintp(column * step + i)]
                     both, right = both + wave, right + wave * share[i]
                 value, carried = carried + both - right, right
                 p = (y // step * columns + column) * 32 + lane
-                store(grid, p, load16(grid, p) + value * (np.float32(1) - lower))
-                store(grid, p + columns * 32, load16(grid, p + columns * 32) + value * lower)
+                simd.store(grid, p, simd.load16(grid, p) + value * (np.float32(1) - lower))
+                simd.store(grid, p + columns * 32, simd.load16(grid, p + columns * 32) + value * lower)
     radius, across = len(taps) // 2, np.empty((columns, 32), np.float32)
     out = np.empty_like(grid)
     for row in range(rows):
@@ -110,15 +110,15 @@ def _convolve(
     out: np.ndarray,
     to: int,
 ) -> None:
-    cosine = sine = fill16(0)
+    cosine = sine = simd.fill16(0)
     for i in range(max(at - radius, 0), min(at + radius + 1, length)):
         tap = taps[np.uintp(i - at + radius)]
         cosine, sine = (
-            cosine + load16(source, start + i * stride) * tap,
-            sine + load16(source, start + i * stride + LANES) * tap,
+            cosine + simd.load16(source, start + i * stride) * tap,
+            sine + simd.load16(source, start + i * stride + LANES) * tap,
         )
-    store(out, to, cosine)
-    store(out, to + LANES, sine)
+    simd.store(out, to, cosine)
+    simd.store(out, to + LANES, sine)
 
 
 @jit
@@ -146,29 +146,29 @@ def accumulate(
         _waves(pixels, (top + y) * pixels[0].size + left * pixels.shape[2], width, features, draws, line)
         above, lower = (top + y) // step * columns * 32, share[(top + y) % step]
         for p in range(left // step * 32, ((left + width - 1) // step + 2) * 32, LANES):
-            upper = load16(grid, above + p)
-            store(coarse, p, upper + (load16(grid, above + columns * 32 + p) - upper) * lower)
+            upper = simd.load16(grid, above + p)
+            simd.store(coarse, p, upper + (simd.load16(grid, above + columns * 32 + p) - upper) * lower)
         p, i = left // step * 32, left % step
         for x in range(width):
-            blur_c, blur_s, right = load16(coarse, p), load16(coarse, p + LANES), share[np.uintp(i)]
-            blur_c += (load16(coarse, p + 32) - blur_c) * right
-            blur_s += (load16(coarse, p + 48) - blur_s) * right
-            cosine, sine = load16(line, x * 32), load16(line, x * 32 + LANES)
-            denominator[y, x] += total(cosine * blur_c + sine * blur_s)
-            store(cross, x * LANES, cosine * blur_s - sine * blur_c)
+            blur_c, blur_s, right = simd.load16(coarse, p), simd.load16(coarse, p + LANES), share[np.uintp(i)]
+            blur_c += (simd.load16(coarse, p + 32) - blur_c) * right
+            blur_s += (simd.load16(coarse, p + 48) - blur_s) * right
+            cosine, sine = simd.load16(line, x * 32), simd.load16(line, x * 32 + LANES)
+            denominator[y, x] += simd.total(cosine * blur_c + sine * blur_s)
+            simd.store(cross, x * LANES, cosine * blur_s - sine * blur_c)
             i += 1
             if i == step:
                 p, i = p + 32, 0
         for x in range(0, width, 4):
             for k in range(0, outputs, 8):
                 q = (y * numerator.shape[1] + x) * outputs + k
-                a, b = load8(numerator, q), load8(numerator, q + outputs)
-                c, d = load8(numerator, q + 2 * outputs), load8(numerator, q + 3 * outputs)
+                a, b = simd.load8(numerator, q), simd.load8(numerator, q + outputs)
+                c, d = simd.load8(numerator, q + 2 * outputs), simd.load8(numerator, q + 3 * outputs)
                 for m in range(LANES):
-                    gain = load8(gains, m * outputs + k)
+                    gain = simd.load8(gains, m * outputs + k)
                     a, b = a + gain * cross[x, m], b + gain * cross[x + 1, m]
                     c, d = c + gain * cross[x + 2, m], d + gain * cross[x + 3, m]
-                store(numerator, q, a)
-                store(numerator, q + outputs, b)
-                store(numerator, q + 2 * outputs, c)
-                store(numerator, q + 3 * outputs, d)
+                simd.store(numerator, q, a)
+                simd.store(numerator, q + outputs, b)
+                simd.store(numerator, q + 2 * outputs, c)
+                simd.store(numerator, q + 3 * outputs, d)

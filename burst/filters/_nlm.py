@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from burst._shared import checks as check
+from burst._shared import simd
 from burst._shared.jit import inline, jit
 from burst._shared.parallel import Tile
 from burst._shared.planes import SLACK, fill_by_tiles, inside, padded_crop
-from burst._shared.simd import fill16, load16, maximum, store
 from burst._shared.vector_math import LOG2_E, exp2
 from burst.filters._bilateral import spatial_exponents
 from burst.numerics import given_or_estimated
@@ -77,21 +77,21 @@ def _box_sum(source: np.ndarray, box: tuple[int, int, int, int], side: int, line
     for y in range(top - half, bottom + half):
         if y < top + half:
             for x in range(left - half, right + half, 16):
-                store(line, x, load16(line, x) + load16(source, y * stride + x))
+                simd.store(line, x, simd.load16(line, x) + simd.load16(source, y * stride + x))
             continue
         start = (y - half) * stride
         for x in range(left - half, right + half, 16):
-            column = load16(line, x) + load16(source, y * stride + x)
+            column = simd.load16(line, x) + simd.load16(source, y * stride + x)
             leaving = (y - side + 1) * stride + x
-            store(line, x, column - load16(source, leaving))
-            store(out, start + x - half, column)
+            simd.store(line, x, column - simd.load16(source, leaving))
+            simd.store(out, start + x - half, column)
     # Across in a pass of its own: reading vectors that straddle two fresh stores stalls the processor.
     for y in range(top, bottom):
         for p in range(y * stride + left, y * stride + right, 16):
-            total = load16(out, p - 2 * half)
+            total = simd.load16(out, p - 2 * half)
             for k in range(1, side):
-                total += load16(out, p - 2 * half + k)
-            store(source, p, total)
+                total += simd.load16(out, p - 2 * half + k)
+            simd.store(source, p, total)
 
 
 @jit
@@ -112,16 +112,16 @@ def _weigh(
     exponent, rate, bias = law
     for y in range(top - half, bottom + half):
         for p in range(y * stride + left - half, y * stride + right + half, 16):
-            total = fill16(0)
+            total = simd.fill16(0)
             for c in range(len(padded)):
-                e = load16(padded, c * plane + p) - load16(padded, c * plane + p + shift)
+                e = simd.load16(padded, c * plane + p) - simd.load16(padded, c * plane + p + shift)
                 total += e * e
-            store(weights, p, total)
+            simd.store(weights, p, total)
     _box_sum(weights, box, side, line, scratch)
     for y in range(top, bottom):
         for p in range(y * stride + left, y * stride + right, 16):
-            weight = exp2(exponent - maximum(load16(weights, p) - bias, 0.0) * rate)
-            store(weights, p, weight * load16(present, p) * load16(present, p + shift))
+            weight = exp2(exponent - simd.maximum(simd.load16(weights, p) - bias, 0.0) * rate)
+            simd.store(weights, p, weight * simd.load16(present, p) * simd.load16(present, p + shift))
 
 
 @jit
@@ -152,12 +152,12 @@ def _filter(
                 _weigh(padded, present, box, shift, side, law, line, scratch, weights)
                 for y in range(halo - rim, bottom + rim):
                     for p in range(y * stride + halo - rim, y * stride + right + rim, 16):
-                        forth, back = load16(weights, p), load16(weights, p - shift)
+                        forth, back = simd.load16(weights, p), simd.load16(weights, p - shift)
                         if sweep == 0:
-                            store(mass, p, load16(mass, p) + forth + back)
+                            simd.store(mass, p, simd.load16(mass, p) + forth + back)
                         else:
-                            store(ahead, p, forth * load16(mass, p))
-                            store(behind, p, back * load16(mass, p))
+                            simd.store(ahead, p, forth * simd.load16(mass, p))
+                            simd.store(behind, p, back * simd.load16(mass, p))
                 if sweep == 1:
                     _box_sum(ahead, (halo, halo, bottom, right), side, line, scratch)
                     _box_sum(behind, (halo, halo, bottom, right), side, line, scratch)
@@ -165,12 +165,14 @@ def _filter(
                     continue
                 for y in range(halo, bottom):
                     for p in range(y * stride + halo, y * stride + right, 16):
-                        forth, back = load16(ahead, p), load16(behind, p if patchwise else p - shift)
+                        forth, back = simd.load16(ahead, p), simd.load16(behind, p if patchwise else p - shift)
                         for c in range(len(padded)):
                             q = c * plane + p
-                            own = load16(padded, q)
-                            pull = forth * (load16(padded, q + shift) - own) + back * (load16(padded, q - shift) - own)
-                            store(out, q, load16(out, q) + pull)
+                            own = simd.load16(padded, q)
+                            pull = forth * (simd.load16(padded, q + shift) - own) + back * (
+                                simd.load16(padded, q - shift) - own
+                            )
+                            simd.store(out, q, simd.load16(out, q) + pull)
         if sweep == 0:
             for y in range(height):
                 for x in range(stride):

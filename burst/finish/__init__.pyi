@@ -4,9 +4,10 @@ from ._dng import dng_header as dng_header
 from ._metadata import exif_tags as exif_tags
 from ._metadata import upright_orientation as upright_orientation
 from ._model import Look as Look
-from ._model import Photo as Photo
 from ._photo import check_suffix as check_suffix
+from ._photo import save as save
 from ._render import TURNS as TURNS
+from ._render import finished as finished
 from ._render import render as render
 from ._tiff import CFA as CFA
 from ._tiff import Typed as Typed

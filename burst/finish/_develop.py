@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from burst._shared.jit import inline, precompiled
-from burst.finish._model import Photo
+from burst.sensor import LinearImage
 
 # Noise and the merge leave a clipped value a little under the clip level, so clipping fades in.
 CLIP_START, CLIP_END = 0.94, 0.98
@@ -19,7 +19,7 @@ _SURVEY_SAMPLES = 200_000
 class Developer:
     """Develops any rows of one photo."""
 
-    def __init__(self, photo: Photo) -> None:
+    def __init__(self, photo: LinearImage) -> None:
         self._photo = photo
         self._radiance = np.ascontiguousarray(photo.radiance, np.float32)
         self._matrix = np.ascontiguousarray(photo.source.srgb_from_balanced, np.float32)
@@ -56,7 +56,7 @@ class Developer:
         return out
 
 
-def shading_by_node_row(photo: Photo) -> tuple[np.ndarray, np.ndarray]:
+def shading_by_node_row(photo: LinearImage) -> tuple[np.ndarray, np.ndarray]:
     """The gain map stretched to the photo's width, (3, nodes, W); and each row's place among those nodes, (H,)."""
 
     def places(length: int, nodes: int) -> np.ndarray:

@@ -14,9 +14,10 @@ from PIL.ExifTags import Base as Tag
 from burst._shared.parallel import parallel_map
 from burst.finish._develop import CLIP_END, shading_by_node_row
 from burst.finish._metadata import exif_tags, upright_orientation
-from burst.finish._model import Look, Photo
+from burst.finish._model import Look
 from burst.finish._render import BAND_ROWS, finished, interleaved
 from burst.finish._tiff import LINEAR_RAW, RGB, Typed, rationals, write_tiff
+from burst.sensor import LinearImage
 from capture_format import Pixels
 from capture_format._shared.colour import XYZ_FROM_SRGB
 
@@ -34,7 +35,7 @@ _TAGS_BY_TYPE = {
 _TYPE_OF = {tag: kind for kind, tags in _TAGS_BY_TYPE.items() for tag in tags}
 
 
-def write_dng(path: Path, photo: Photo, look: Look) -> None:
+def write_dng(path: Path, photo: LinearImage, look: Look) -> None:
     """Camera RGB with lens shading undone. The look reaches the preview, and its exposure BaselineExposure."""
     tags = exif_tags(photo.source.exif)
     colour = colour_tags(photo.source)
@@ -86,7 +87,7 @@ def dng_header(colour: dict[int, Any]) -> dict[int, Any]:
     return header
 
 
-def _codes(photo: Photo) -> np.ndarray:
+def _codes(photo: LinearImage) -> np.ndarray:
     gains, node_of_row = shading_by_node_row(photo)
     gains /= photo.clip_level
     codes = np.empty((*photo.whole.shape, 3), np.uint16)
@@ -103,7 +104,7 @@ def _codes(photo: Photo) -> np.ndarray:
     return codes
 
 
-def _preview(photo: Photo, look: Look) -> np.ndarray:
+def _preview(photo: LinearImage, look: Look) -> np.ndarray:
     shrink = -(-max(photo.whole.shape) // _PREVIEW_PX)
     size = [max(1, length // shrink) for length in photo.whole.shape[::-1]]
     small = np.array(parallel_map(lambda plane: cv2.resize(plane, size, interpolation=cv2.INTER_AREA), photo.radiance))

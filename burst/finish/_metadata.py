@@ -12,8 +12,8 @@ from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
 from burst._shared.srgb import decode
-from burst.finish._model import Photo
 from burst.finish._tiff import exif_bytes
+from burst.sensor import LinearImage
 from capture_format._shared.colour import D50_XYZ, srgb_from_xyz
 
 _KEPT = (Tag.ImageDescription, Tag.Make, Tag.Model, Tag.DateTime, Tag.Artist, Tag.Copyright)
@@ -82,7 +82,7 @@ def exif_tags(block: bytes | None, *, srgb: bool | None = None) -> dict[int, Any
     return tags
 
 
-def upright_orientation(photo: Photo) -> int:
+def upright_orientation(photo: LinearImage) -> int:
     """The EXIF orientation that the frames state; failing that, the one that clearly puts gravity at the bottom."""
     stated = photo.source.orientation
     if photo.gravity_cam is None or stated != 1 or Tag.Orientation in _read(photo.source.exif):

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from burst._shared.parallel import use_threads
 from burst.finish._dng import write_dng
 from burst.finish._metadata import exif_tags, icc_profile
-from burst.finish._model import Look, Photo
+from burst.finish._model import Look
 from burst.finish._render import render
 from burst.finish._writers import write_jpeg, write_png, write_rgb_tiff
+from burst.sensor import LinearImage
 from capture_format import CaptureError
 from capture_format._shared.atomic import atomic_output
-
-__all__ = ["Look", "Photo", "check_suffix", "render", "save"]
 
 _FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".dng": "DNG"}
 _LONGEST_JPEG_SIDE = 65500
@@ -31,19 +31,20 @@ def check_suffix(path: str | os.PathLike[str], look: Look) -> None:
         raise CaptureError(path, "is a JPEG, which cannot hold a 16-bit linear result", "End it in .tif or .png")
 
 
-def save(photo: Photo, look: Look, path: str | os.PathLike[str]) -> None:
-    """Write the format that the suffix names, whole or not at all."""
+@use_threads()
+def save(image: LinearImage, look: Look, path: str | os.PathLike[str]) -> None:
+    """Finish an image and write it in the format that the suffix names. The file appears whole or not at all."""
     check_suffix(path, look)
     kind = _FORMATS[Path(path).suffix.lower()]
-    if (kind == "JPEG" and max(photo.radiance.shape) > _LONGEST_JPEG_SIDE) or (
-        kind in ("TIFF", "DNG") and 2 * photo.radiance.size > _MOST_TIFF_BYTES
+    if (kind == "JPEG" and max(image.radiance.shape) > _LONGEST_JPEG_SIDE) or (
+        kind in ("TIFF", "DNG") and 2 * image.radiance.size > _MOST_TIFF_BYTES
     ):
         raise CaptureError(path, f"would be too large for a {kind} file", "End it in .png")
     with atomic_output(Path(path)) as draft:
         if kind == "DNG":
-            write_dng(draft, photo, look)
+            write_dng(draft, image, look)
             return
-        image = render(photo, look, np.uint16 if look.linear or kind == "TIFF" else np.uint8)
+        pixels = render(image, look, dtype=np.uint16 if look.linear or kind == "TIFF" else np.uint8)
         write = {"JPEG": write_jpeg, "PNG": write_png, "TIFF": write_rgb_tiff}[kind]
-        tags = exif_tags(photo.source.exif, srgb=not look.linear)
-        write(draft, image, tags, icc_profile(linear=look.linear))
+        tags = exif_tags(image.source.exif, srgb=not look.linear)
+        write(draft, pixels, tags, icc_profile(linear=look.linear))

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from burst._shared.jit import precompiled
-from burst._shared.parallel import parallel_map
+from burst._shared.parallel import parallel_map, use_threads
 from burst.finish._develop import Developer
 from burst.finish._metadata import upright_orientation
-from burst.finish._model import Look, Photo
+from burst.finish._model import Look
 from burst.finish._tone import Tone, apply_tone, plan_tone
+from burst.sensor import LinearImage
 
 BAND_ROWS = 64
 _SHARPEN_SIGMA_PX, _SHARPEN_AMOUNT, _SHARPEN_LIMIT = 0.8, 0.8, 0.04
@@ -29,15 +30,19 @@ TURNS = {
 }
 
 
-def render(photo: Photo, look: Look, dtype: DTypeLike = np.uint8) -> np.ndarray:
-    """(H, W, 3) in uint8, uint16 or float32 (white is 1). A linear float32 result is not clipped."""
+@use_threads()
+def render(image: LinearImage, look: Look, *, dtype: DTypeLike = np.float32) -> np.ndarray:
+    """Finish a linear image as an (H, W, 3) sRGB picture: colour, exposure, tone, sharpening, crop and rotation.
+
+    `dtype` is float32, in which white is 1, uint8 or uint16. A linear float32 result is not clipped.
+    """
     dtype = np.dtype(dtype)
     if dtype not in (np.uint8, np.uint16, np.float32):
         raise ValueError(f"dtype must be uint8, uint16 or float32, not {dtype}")
-    return _linear(photo, dtype) if look.linear else finished(photo, look, dtype, upright_orientation(photo))
+    return _linear(image, dtype) if look.linear else finished(image, look, dtype, upright_orientation(image))
 
 
-def _linear(photo: Photo, dtype: np.dtype) -> np.ndarray:
+def _linear(photo: LinearImage, dtype: np.dtype) -> np.ndarray:
     developer, image = Developer(photo), np.empty((*photo.whole.shape, 3), dtype)
 
     def band(top: int) -> None:
@@ -48,7 +53,7 @@ def _linear(photo: Photo, dtype: np.dtype) -> np.ndarray:
     return image
 
 
-def finished(photo: Photo, look: Look, dtype: np.dtype, orientation: int, tone: Tone | None = None) -> np.ndarray:
+def finished(photo: LinearImage, look: Look, dtype: np.dtype, orientation: int, tone: Tone | None = None) -> np.ndarray:
     developer, shown, raw = Developer(photo), photo.shown, photo.source.transfer == "linear"
     tone = tone or plan_tone(photo, look, developer)
     (height, width), (flip_rows, flip_columns, transpose) = shown.shape, TURNS[orientation]

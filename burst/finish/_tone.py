@@ -14,7 +14,8 @@ import numpy as np
 from burst._shared.jit import inline, precompiled
 from burst._shared.srgb import LUMA
 from burst.finish._develop import Developer
-from burst.finish._model import Look, Photo
+from burst.finish._model import Look
+from burst.sensor import LinearImage
 
 _MID_GREY = 0.18
 _ADAPTATION = 0.72  # the share of a scene's darkness, in stops, that exposure makes up: night stays darker than noon
@@ -51,7 +52,7 @@ class Tone:
     toe: float = 0.0
 
 
-def plan_tone(photo: Photo, look: Look, developer: Developer) -> Tone:
+def plan_tone(photo: LinearImage, look: Look, developer: Developer) -> Tone:
     gain = 2.0**look.exposure_ev
     rendered = photo.source.transfer == "srgb"
     if rendered and not (look.tone_map and photo.clip_level > 1):

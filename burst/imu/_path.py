@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from burst.imu._rig import Rig, Shutter
+from burst.imu._calibration import CameraImuCalibration, FrameTiming
 from capture_format import ImuLog
 
 _SCANS = np.linspace(-0.25, 1.25, 37)  # past the frame too, where points leave it
@@ -38,14 +38,17 @@ def excerpt(log: ImuLog, origin_ns: int, first_s: float, last_s: float) -> tuple
     return (log.timestamp_ns[span] - origin_ns) * 1e-9, log.values[span]
 
 
-def noise_density(gyro: ImuLog, shutter: Shutter, rig: Rig) -> float:
+def noise_density(gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration) -> float:
     """In rad/√s, from third differences, which leave nothing of a hand's motion at 200 Hz and more."""
     time_s, logged = excerpt(
-        gyro, shutter.origin_ns, shutter.start_s[0] + rig.offset_s - 1, shutter.start_s[-1] + rig.offset_s + 1
+        gyro,
+        timing.origin_ns,
+        timing.start_s[0] + calibration.offset_s - 1,
+        timing.start_s[-1] + calibration.offset_s + 1,
     )
     if len(time_s) < 16:
         return 0.0
-    sigma_rad_s = np.median(abs(np.diff(logged @ rig.cam_from_gyro.T, 3, axis=0))) / 0.6745 / 20**0.5
+    sigma_rad_s = np.median(abs(np.diff(logged @ calibration.cam_from_gyro.T, 3, axis=0))) / 0.6745 / 20**0.5
     return float(sigma_rad_s * np.sqrt(np.median(np.diff(time_s))))
 
 
@@ -59,59 +62,63 @@ def unlogged_s(time_s: np.ndarray, first_s: np.ndarray, last_s: np.ndarray) -> n
 class CameraPath:
     """The orientation that the image shows, on the camera's clock. It stands still outside the log."""
 
-    def __init__(self, gyro: ImuLog, shutter: Shutter, rig: Rig) -> None:
-        self.gyro, self.shutter, self.rig = gyro, shutter, rig
-        margin_s = 0.1 + abs(rig.readout_s)
-        first_s, last_s = shutter.start_s.min() - margin_s, (shutter.start_s + shutter.exposure_s).max() + margin_s
-        time_s, logged = excerpt(gyro, shutter.origin_ns, first_s + rig.offset_s, last_s + rig.offset_s)
-        self.time_s = time_s - rig.offset_s
-        rate = (logged @ rig.cam_from_gyro.T - rig.bias_rad_s) * [1 - rig.stabilised, 1 - rig.stabilised, 1]
+    def __init__(self, gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration) -> None:
+        self.gyro, self.timing, self.calibration = gyro, timing, calibration
+        margin_s = 0.1 + abs(calibration.readout_s)
+        first_s, last_s = timing.start_s.min() - margin_s, (timing.start_s + timing.exposure_s).max() + margin_s
+        time_s, logged = excerpt(gyro, timing.origin_ns, first_s + calibration.offset_s, last_s + calibration.offset_s)
+        self.time_s = time_s - calibration.offset_s
+        rate = (logged @ calibration.cam_from_gyro.T - calibration.bias_rad_s) * [
+            1 - calibration.ois_gain,
+            1 - calibration.ois_gain,
+            1,
+        ]
         poses = rotations(np.diff(integrate(time_s, rate), axis=0, prepend=0))
         for power in range(len(poses).bit_length()):  # a running product in log(n) array steps
             poses[1 << power :] = poses[: -(1 << power)] @ poses[1 << power :]
         self._poses = poses
 
-    def with_rig(self, rig: Rig) -> CameraPath:
-        return CameraPath(self.gyro, self.shutter, rig)
+    def with_calibration(self, calibration: CameraImuCalibration) -> CameraPath:
+        return CameraPath(self.gyro, self.timing, calibration)
 
     def R_world_from_cam(self, time_s: np.ndarray) -> np.ndarray:
         return interpolate(time_s, self.time_s, self._poses)
 
     def row_time_s(self, frame: int | np.ndarray, scan: np.ndarray, phase: np.ndarray | float) -> np.ndarray:
-        """When the row at `scan` (see `Rig.scan`) is at `phase`, from 0 to 1, of its exposure."""
-        return self.shutter.start_s[frame] + scan * self.rig.readout_s + phase * self.shutter.exposure_s[frame]
+        """When the row at `scan` (see `CameraImuCalibration.scan`) is at `phase`, from 0 to 1, of its exposure."""
+        return self.timing.start_s[frame] + scan * self.calibration.readout_s + phase * self.timing.exposure_s[frame]
 
     def positions(self, reference: int, frames: list[int], points: np.ndarray) -> np.ndarray:
         """(frames, n, 2): where the reference's (n, 2) points fall. A blurred point is at the centre of its blur."""
-        rig = self.rig
-        poses = interpolate(rig.scan(points), _SCANS, self._row_poses(np.array([reference]))[0])
-        world = np.einsum("nij,nj->ni", poses, rig.rays(points))
+        calibration = self.calibration
+        poses = interpolate(calibration.scan(points), _SCANS, self._row_poses(np.array([reference]))[0])
+        world = np.einsum("nij,nj->ni", poses, calibration.rays(points))
         inverses = np.linalg.inv(self._row_poses(np.array(frames))).reshape(-1, 3, 3)
         slopes, first = np.diff(inverses, axis=0), np.arange(len(frames))[:, None] * len(_SCANS)
         found = np.repeat(points[None].astype(float), len(frames), 0)
         for _ in range(3):  # the row decides the time, and the time the row
-            index = np.clip((rig.scan(found) - _SCANS[0]) / (_SCANS[1] - _SCANS[0]), 0, len(_SCANS) - 1.001)
+            index = np.clip((calibration.scan(found) - _SCANS[0]) / (_SCANS[1] - _SCANS[0]), 0, len(_SCANS) - 1.001)
             low = first + index.astype(np.intp)
             turn = inverses[low] + slopes[low] * (index % 1)[..., None, None]
-            found = rig.project(np.einsum("fnij,nj->fni", turn, world))
+            found = calibration.project(np.einsum("fnij,nj->fni", turn, world))
         found[np.equal(frames, reference)] = points
         return found
 
-    def trail(self, frame: int, points: np.ndarray, steps: int) -> np.ndarray:
+    def trajectory(self, frame: int, points: np.ndarray, steps: int) -> np.ndarray:
         """(n, steps, 2): how the scene points at these pixels at mid-exposure move while the frame is exposed."""
-        scan = self.rig.scan(points)
+        scan = self.calibration.scan(points)
         middle = self.R_world_from_cam(self.row_time_s(frame, scan, 0.5))
-        world = np.einsum("nij,nj->ni", middle, self.rig.rays(points))
+        world = np.einsum("nij,nj->ni", middle, self.calibration.rays(points))
         poses = self.R_world_from_cam(self.row_time_s(frame, scan[:, None], (np.arange(steps) + 0.5) / steps))
-        return self.rig.project(np.einsum("nsji,nj->nsi", poses, world)) - points[:, None]
+        return self.calibration.project(np.einsum("nsji,nj->nsi", poses, world)) - points[:, None]
 
     def blur_px(self, frame: int) -> float:
         """The length of the straight streak that has the same spread as this frame's blur at its centre."""
-        trail = self.trail(frame, np.array([self.rig.principal_point_px]), 32)[0]
-        return float(np.sqrt(12 * trail.var(0).sum()))
+        trajectory = self.trajectory(frame, np.array([self.calibration.principal_point_px]), 32)[0]
+        return float(np.sqrt(12 * trajectory.var(0).sum()))
 
     def _row_poses(self, frames: np.ndarray) -> np.ndarray:
         """(frames, scans, 3, 3), each averaged over its exposure."""
-        steps = int(np.clip(self.shutter.exposure_s.max() / 0.004, 1, 48))
+        steps = int(np.clip(self.timing.exposure_s.max() / 0.004, 1, 48))
         time_s = self.row_time_s(frames[:, None, None], _SCANS[:, None], (np.arange(steps) + 0.5) / steps)
         return self.R_world_from_cam(time_s).mean(2)

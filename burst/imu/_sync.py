@@ -11,10 +11,12 @@ from dataclasses import dataclass, replace
 from itertools import permutations, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from burst.imu._calibration import CameraImuCalibration, FrameTiming, frame_timing
 from burst.imu._path import excerpt, integrate, interpolate, unlogged_s
-from burst.imu._rig import Rig, Shutter
-from capture_format import ImuLog
+from burst.imu._prior import CameraPrior, camera_prior
+from capture_format import Burst, CaptureError, ImuLog
 
 _NEAR_S, _NEAR_STEP_S, _FAR_STEP_S = 0.22, 0.001, 0.004
 _MIN_LOG_EVIDENCE = 6.0
@@ -22,54 +24,133 @@ _MIN_EXPLAINED = 0.7
 _SHIFT_GAINS, _ROLL_GAINS = (0.0, 3.0), (0.8, 1.25)  # stabilisation and focal length change shifts, never roll
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ClockSync:
-    """The rig under which the log fits, or the reason why none does."""
+    """The clock offset and calibration under which the gyro log explains the frames, or why there is none."""
 
-    rig: Rig | None = None
+    calibration: CameraImuCalibration | None = None
     sigma_s: float = np.inf
+    """The offset's standard deviation."""
     shift_gain: float = 1.0
-    """Image shift over the shift that `rig` predicts."""
+    """Image shift over the shift that `calibration` predicts."""
     reason: str | None = None
+    """Why the log was refused; None where it was accepted."""
     notes: tuple[str, ...] = ()
     """What was worked out rather than read."""
     offsets_s: np.ndarray | None = None
     misfit_px: np.ndarray | None = None
     """RMS unexplained motion at each of `offsets_s`."""
 
+    @property
+    def offset_s(self) -> float | None:
+        """The IMU's stamp minus the camera's stamp of the same instant; None where the log was refused."""
+        return float(self.calibration.offset_s) if self.calibration else None
 
-def image_turns_px(path_turns: np.ndarray, rig: Rig) -> np.ndarray:
+
+def image_turns_px(path_turns: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
     """Camera turns (..., 3) in radians as the image shows them: x shift, y shift, and roll at half the long side."""
     pitch, yaw, roll = np.moveaxis(path_turns, -1, 0)
-    return np.stack([-yaw * rig.focal_px, pitch * rig.focal_px, -roll * max(rig.width, rig.height) / 2], -1)
+    return np.stack(
+        [
+            -yaw * calibration.focal_px,
+            pitch * calibration.focal_px,
+            -roll * max(calibration.width, calibration.height) / 2,
+        ],
+        -1,
+    )
 
 
-def synchronise(steps_px: np.ndarray, noise_px: float, gyro: ImuLog, shutter: Shutter, rig: Rig) -> ClockSync:
-    """`steps_px` is (frames − 1, 3): the image motion from each frame to the next, as in `image_turns_px`."""
+def missing_log(capture: Burst) -> str | None:
+    """Say why a capture has nothing to synchronise, or return None if it has."""
+    if capture.gyro is None:
+        return "there is no gyro log"
+    return None if frame_timing(capture) else "the frames have no timestamps; --timestamps or --fps gives them"
+
+
+def synchronise(
+    capture: Burst,
+    image_motion_px: ArrayLike,
+    *,
+    sigma_px: float,
+    prior: CameraPrior | None = None,
+    indices: ArrayLike | None = None,
+) -> ClockSync:
+    """Find the offset between the IMU's clock and the camera's, by matching the gyro log to the image motion.
+
+    `image_motion_px` is (frames − 1, 3): from each frame to the next, the scene's shift along x and y, and its
+    clockwise roll as pixels at half the long side. `sigma_px` is their error. `indices` names the frames, where they
+    are not all of the capture's. A log that does not fit is refused: the result then has a `reason` and no offset.
+    """
+    gyro, timing, prior = capture.gyro, frame_timing(capture), prior or camera_prior(capture)
+    if gyro is None or timing is None:
+        return ClockSync(reason=missing_log(capture))
+    steps_px = np.asarray(image_motion_px, float)
+    timing = timing if indices is None else timing.take(np.asarray(indices))
+    if steps_px.shape != (shape := (len(timing.start_s) - 1, 3)) or not np.isfinite(steps_px).all():
+        remedy = f"Give finite numbers of shape {shape}: a row from each frame to the next"
+        raise CaptureError("image_motion_px", f"has shape {steps_px.shape}, or is not finite", remedy)
+    solve = _at_known_offset if prior.offset_is_known else _searched
+    return solve(steps_px, sigma_px, gyro, timing, prior.calibration)
+
+
+def _at_known_offset(
+    steps_px: np.ndarray, noise_px: float, gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration
+) -> ClockSync:
+    """Take the offset as given. Where the frames show enough motion, they still decide the log's axes and gain."""
+    time_s = (gyro.timestamp_ns - timing.origin_ns) * 1e-9 - calibration.offset_s
+    first_s, last_s = timing.start_s.min(), (timing.start_s + timing.exposure_s).max() + calibration.readout_s
+    if len(time_s) < 4 or time_s[0] > last_s or time_s[-1] < first_s:
+        return ClockSync(reason="at the given clock offset the gyro log does not cover the frames")
+    found = _searched(steps_px, noise_px, gyro, timing, calibration)
+    if found.calibration is None:
+        return replace(found, calibration=calibration, sigma_s=0.0, reason=None)
+    notes = found.notes
+    if abs(found.calibration.offset_s - calibration.offset_s) > 5 * found.sigma_s + 0.002:
+        notes += (f"The frames suggest a clock offset of {found.calibration.offset_s * 1e3:.1f} ms, not the one given",)
+    calibration = replace(found.calibration, offset_s=calibration.offset_s)
+    return replace(found, calibration=calibration, sigma_s=0.0, notes=notes)
+
+
+def _searched(
+    steps_px: np.ndarray, noise_px: float, gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration
+) -> ClockSync:
     if len(steps_px) < 3:
         return ClockSync(reason="fewer than four frames cannot fix the clock offset")
-    if len(gyro.timestamp_ns) < 4 or np.diff(shutter.start_s).min() <= 0:
+    if len(gyro.timestamp_ns) < 4 or np.diff(timing.start_s).min() <= 0:
         return ClockSync(reason="the gyro log is nearly empty, or frames share a timestamp")
-    search = _Search(steps_px, max(noise_px, 0.02), gyro, shutter, rig)
-    near = search.over(rig.offset_s + np.arange(-_NEAR_S, _NEAR_S, _NEAR_STEP_S))
-    first_s, last_s = (gyro.timestamp_ns[[0, -1]] - shutter.origin_ns) * 1e-9 - shutter.start_s[[-1, 0]]
-    if near.rig is not None:
+    search = _Search(steps_px, max(noise_px, 0.02), gyro, timing, calibration)
+    near = search.over(calibration.offset_s + np.arange(-_NEAR_S, _NEAR_S, _NEAR_STEP_S))
+    first_s, last_s = (gyro.timestamp_ns[[0, -1]] - timing.origin_ns) * 1e-9 - timing.start_s[[-1, 0]]
+    if near.calibration is not None:
         return near
     varied_px = np.sqrt(np.mean(search.centred(steps_px[None], np.ones((1, len(steps_px)))) ** 2))
     if varied_px < max(5 * search.noise_px, 0.25 * np.sqrt(np.mean(steps_px**2))):
         return replace(near, reason="the camera was still or turned steadily, so the clock offset cannot be seen")
     # Clocks that differ at all can differ by anything. Sharing one is likelier, so this search must be surer.
     far = search.over(np.arange(first_s, last_s, _FAR_STEP_S), log_prior=-5.0)
-    if far.rig is None:
-        return near if first_s < rig.offset_s < last_s else far
-    note = f"The gyro log is on another clock; it was matched {far.rig.offset_s:.3f} s from the frames' stamps"
+    if far.calibration is None:
+        return near if first_s < calibration.offset_s < last_s else far
+    note = f"The gyro log is on another clock; it was matched {far.calibration.offset_s:.3f} s from the frames' stamps"
     return replace(far, notes=(*far.notes, note))
 
 
 class _Search:
-    def __init__(self, steps_px: np.ndarray, noise_px: float, gyro: ImuLog, shutter: Shutter, rig: Rig) -> None:
-        self.steps_px, self.noise_px, self.gyro, self.shutter, self.rig = steps_px, noise_px, gyro, shutter, rig
-        self.durations_s = np.diff(shutter.middle_s(rig))
+    def __init__(
+        self,
+        steps_px: np.ndarray,
+        noise_px: float,
+        gyro: ImuLog,
+        timing: FrameTiming,
+        calibration: CameraImuCalibration,
+    ) -> None:
+        self.steps_px, self.noise_px, self.gyro, self.timing, self.calibration = (
+            steps_px,
+            noise_px,
+            gyro,
+            timing,
+            calibration,
+        )
+        self.durations_s = np.diff(timing.middle_s(calibration))
 
     def over(self, offsets_s: np.ndarray, log_prior: float = 0.0) -> ClockSync:
         readings = list(self._readings())
@@ -96,7 +177,7 @@ class _Search:
         log_prior: float,
     ) -> ClockSync:
         matrix, log_weight = readings[best[0]]
-        reach_s = max(0.03, float(np.median(self.shutter.exposure_s)) / 2)
+        reach_s = max(0.03, float(np.median(self.timing.exposure_s)) / 2)
         offsets_s = best[1] + np.arange(-_NEAR_S, _NEAR_S, _NEAR_STEP_S / 4)
         score, explained, gain, misfit_px = (each[0] for each in self._fit(*self._turns(offsets_s), matrix[None]))
         curve = ClockSync(offsets_s=offsets_s, misfit_px=misfit_px)
@@ -125,9 +206,9 @@ class _Search:
             return replace(curve, reason="two or more clock offsets fit equally well")
         offset_s = np.average(offsets_s, weights=mass)
         sigma_s = np.sqrt(np.average((offsets_s - offset_s) ** 2, weights=mass) + (_NEAR_STEP_S / 8) ** 2)
-        rig = replace(self.rig, offset_s=float(offset_s), cam_from_gyro=matrix)
+        calibration = replace(self.calibration, offset_s=float(offset_s), cam_from_gyro=matrix)
         notes = (_describe(matrix),) if best[0] else ()
-        return replace(curve, rig=rig, sigma_s=float(sigma_s), shift_gain=float(gain[top]), notes=notes)
+        return replace(curve, calibration=calibration, sigma_s=float(sigma_s), shift_gain=float(gain[top]), notes=notes)
 
     def _readings(self) -> Iterator[tuple[np.ndarray, float]]:
         """Each way to read the log's columns, the stated one first, with its log prior."""
@@ -135,13 +216,16 @@ class _Search:
             for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):
                 turn = np.eye(3)[list(order)] * signs
                 stated, mirrored, off_plane = np.trace(turn) == 3, np.linalg.det(turn) < 0, order[2] != 2
-                yield turn @ self.rig.cam_from_gyro * unit, 0.0 if stated else -4.0 - 4 * mirrored - 2 * off_plane
+                yield (
+                    turn @ self.calibration.cam_from_gyro * unit,
+                    0.0 if stated else -4.0 - 4 * mirrored - 2 * off_plane,
+                )
 
     def _turns(self, offsets_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The logged turn between frames, (offsets, steps, 3), and whether the log covers each."""
-        middle_s, exposure_s = self.shutter.middle_s(self.rig), self.shutter.exposure_s
+        middle_s, exposure_s = self.timing.middle_s(self.calibration), self.timing.exposure_s
         span_s = middle_s[0] - exposure_s[0] + offsets_s[0], middle_s[-1] + exposure_s[-1] + offsets_s[-1]
-        time_s, rate = excerpt(self.gyro, self.shutter.origin_ns, *span_s)
+        time_s, rate = excerpt(self.gyro, self.timing.origin_ns, *span_s)
         angle, at_s = integrate(time_s, rate), middle_s + offsets_s[:, None]
         count = int(np.clip(exposure_s.max() / 0.01, 1, 24))
         phases = (np.arange(count) + 0.5) / count - 0.5
@@ -157,7 +241,7 @@ class _Search:
     def _fit(self, turns: np.ndarray, logged: np.ndarray, cam_from_gyro: np.ndarray) -> tuple[np.ndarray, ...]:
         """Per reading and offset: log Bayes factor, share of the motion explained, shift gain and RMS misfit."""
         seen, turns = self.centred(self.steps_px[None], logged), self.centred(turns, logged)
-        px_from_gyro = image_turns_px(cam_from_gyro.swapaxes(1, 2), self.rig).transpose(2, 0, 1)
+        px_from_gyro = image_turns_px(cam_from_gyro.swapaxes(1, 2), self.calibration).transpose(2, 0, 1)
         # Each reading is linear in the log, so the sums over steps are taken once for them all.
         squares = (px_from_gyro[..., None] * px_from_gyro[..., None, :]).reshape(3, -1, 9)
         products = (

@@ -15,7 +15,7 @@ import numpy as np
 
 from burst._shared import simd
 from burst._shared.jit import inline, precompiled
-from burst._shared.separable import aligned
+from burst._shared.separable import empty
 from burst.merge._splat import spline
 
 SUMS = 20 * 16
@@ -26,7 +26,7 @@ SUMS = 20 * 16
 def colour_masks(cfa: tuple[int, ...]) -> np.ndarray:
     """(shift down, shift right, colour, 16): 1 in the lanes of that colour, on an even row."""
     row, column, colour, lane = np.indices((2, 2, 3, 16))
-    out = aligned(row.shape)
+    out = empty(row.shape)
     out[:] = np.array(cfa)[2 * row + (column + lane) % 2] == colour
     return out
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from burst._shared import simd
 from burst._shared.jit import inline, precompiled
-from burst._shared.separable import aligned, filtered
+from burst._shared.separable import empty, filtered
 from burst.merge._blocks import colour_masks
 
 _NEARBY, _WINDOW = cv2.getGaussianKernel(5, 2.0), cv2.getGaussianKernel(7, 2.5)
@@ -28,7 +28,7 @@ def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe
     the outermost ten pixels or so are spoilt.
     """
     shape, masks = means.shape[1:], np.ascontiguousarray(colour_masks(cfa)[:, 0].swapaxes(0, 1))
-    root, out, work, neutral = aligned(shape), aligned(means.shape), aligned((5, *shape)), neutral.astype(np.float32)
+    root, out, work, neutral = empty(shape), empty(means.shape), empty((5, *shape)), neutral.astype(np.float32)
     _root(means, masks, neutral, np.float32(toe), root)
     _surpluses(root, masks[1], work[:2], work[2:4])
     _green(root, masks[1], work[:2], filtered(work[2:4], _NEARBY), out[1])
@@ -120,16 +120,16 @@ def _moments(root: np.ndarray, green: np.ndarray, mask: np.ndarray, out: np.ndar
 
 
 @precompiled
-def _fit_lines(sums: np.ndarray, least_doubt: float, out: np.ndarray) -> None:
+def _fit_lines(sums: np.ndarray, least_ridge: float, out: np.ndarray) -> None:
     """Slope and level. Where green is flat or only noise, the slope falls back on the ratio of the two colours."""
     plane = out.size // 2
     for at in range(0, plane, 16):
         share = 1 / simd.load16(sums, at)
         guide, colour = simd.load16(sums, plane + at) * share, simd.load16(sums, 2 * plane + at) * share
         spread = simd.maximum(simd.load16(sums, 3 * plane + at) * share - guide * guide, 0)
-        doubt = guide * guide * 0.005 + least_doubt
+        ridge = guide * guide * 0.005 + least_ridge
         ratio = simd.minimum(simd.maximum(colour / simd.maximum(guide, 1e-3), 0), 3)
-        slope = (simd.load16(sums, 4 * plane + at) * share - guide * colour + doubt * ratio) / (spread + doubt)
+        slope = (simd.load16(sums, 4 * plane + at) * share - guide * colour + ridge * ratio) / (spread + ridge)
         simd.store(out, at, slope)
         simd.store(out, plane + at, colour - slope * guide)
 

@@ -11,25 +11,25 @@ import numpy as np
 
 from burst._shared import simd
 from burst._shared.jit import precompiled
-from burst._shared.separable import aligned, filtered
-from burst.merge._agreement import Source
-from burst.merge._cut import Cut
-from burst.merge._window import Window
-from burst.noise import NoiseModel, grainy
+from burst._shared.separable import empty, filtered
+from burst.merge._operator import TileOperator
+from burst.merge._robustness import WeightedFrame
+from burst.merge._splat_samples import SplatSamples
+from burst.noise import NoiseModel, coloured_noise
 from burst.sensor import from_sites, to_sites
 
 _TOO_SAME = 0.24
 _SPLAT_NOISE = 0.24  # the variance that the spline's kernel leaves of white noise
 
 
-def split(sources: Sequence[Source], reference: int) -> tuple[list[int], list[int]]:
+def split(sources: Sequence[WeightedFrame], reference: int) -> tuple[list[int], list[int]]:
     """Frames are dealt out in turn, one exposure after another. The reference is in the first group."""
-    order = sorted(range(len(sources)), key=lambda place: round(float(np.log2(sources[place].frame.gain))))
+    order = sorted(range(len(sources)), key=lambda kept_index: round(float(np.log2(sources[kept_index].frame.gain))))
     first = order.index(reference) % 2
     return order[first::2], order[1 - first :: 2]
 
 
-def are_even(sources: Sequence[Source], groups: tuple[list[int], list[int]]) -> bool:
+def are_even(sources: Sequence[WeightedFrame], groups: tuple[list[int], list[int]]) -> bool:
     """Whether the groups are large and alike enough for their difference to mirror the merge's noise."""
     weights = np.array([source.precision for source in sources])
     first, second = (weights[group].sum() for group in groups)
@@ -39,7 +39,12 @@ def are_even(sources: Sequence[Source], groups: tuple[list[int], list[int]]) -> 
 
 @precompiled
 def combine(
-    first: np.ndarray, second: np.ndarray, frames: np.ndarray, density: np.ndarray, heaviest: float, sameness: float
+    first: np.ndarray,
+    second: np.ndarray,
+    frames: np.ndarray,
+    density: np.ndarray,
+    heaviest: float,
+    subpixel_coherence: float,
 ) -> None:
     """Turn the groups' spread residuals into their sum and difference per sample. `density` is one frame's, by colour.
 
@@ -47,28 +52,35 @@ def combine(
     """
     for at in range(0, frames.size, 16):
         count = simd.maximum(simd.load16(frames, at), 1e-3)
-        same = simd.maximum(heaviest / simd.maximum(count, heaviest), sameness)
+        same = simd.maximum(heaviest / simd.maximum(count, heaviest), subpixel_coherence)
         excess = simd.maximum(same - _TOO_SAME, 0) * (1 / (1 - _TOO_SAME))
         for colour in range(3):
-            place, share = colour * frames.size + at, 1 / (count * (excess * (1 - density[colour]) + density[colour]))
-            one, other = simd.load16(first, place) * share, simd.load16(second, place) * share
-            simd.store(first, place, one + other)
-            simd.store(second, place, one - other)
+            kept_index, share = (
+                colour * frames.size + at,
+                1 / (count * (excess * (1 - density[colour]) + density[colour])),
+            )
+            one, other = simd.load16(first, kept_index) * share, simd.load16(second, kept_index) * share
+            simd.store(first, kept_index, one + other)
+            simd.store(second, kept_index, one - other)
 
 
-def with_more_noise(cut: Cut, noise: NoiseModel, rng: np.random.Generator) -> Cut:
+def with_more_noise(operator: TileOperator, noise: NoiseModel, rng: np.random.Generator) -> TileOperator:
     """The samples with the model's noise added once more."""
 
-    def noisier(window: Window) -> Window:
-        mosaic = from_sites(window.samples)
-        return replace(window, samples=to_sites(mosaic + _drawn(mosaic, window.weight, noise, rng)))
+    def noisier(splatted: SplatSamples) -> SplatSamples:
+        mosaic = from_sites(splatted.samples)
+        return replace(splatted, samples=to_sites(mosaic + _drawn(mosaic, splatted.weight, noise, rng)))
 
-    if stack := cut.stack:
-        noisy = aligned(stack.samples.shape)
+    if stack := operator.stack:
+        noisy = empty(stack.samples.shape)
         for samples, weight, out in zip(stack.samples, stack.weight, noisy, strict=True):
             np.add(samples, _drawn(samples, weight, noise, rng), out=out)
         stack = replace(stack, samples=noisy)
-    return replace(cut, stack=stack, windows={place: noisier(window) for place, window in cut.windows.items()})
+    return replace(
+        operator,
+        stack=stack,
+        splats={kept_index: noisier(splatted) for kept_index, splatted in operator.splats.items()},
+    )
 
 
 def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.random.Generator) -> np.ndarray:
@@ -79,10 +91,10 @@ def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.ra
     per_weight = cv2.resize(1 / np.maximum(weight, 0.05), planes.shape[:0:-1], interpolation=cv2.INTER_NEAREST)
     for colour, level in enumerate(deviation):
         np.sqrt(noise.variance(level, 1 if len(planes) == 1 else colour) * per_weight, out=level)
-    if noise.spectrum is not None:
-        white = grainy(white, noise.spectrum)
-    elif noise.grain:
-        white = filtered(white, np.array([noise.grain, 1 - 2 * noise.grain, noise.grain]))
+    if noise.band_gains is not None:
+        white = coloured_noise(white, noise.band_gains)
+    elif noise.correlation_tap:
+        white = filtered(white, np.array([noise.correlation_tap, 1 - 2 * noise.correlation_tap, noise.correlation_tap]))
     return np.multiply(deviation, white, out=deviation)
 
 

@@ -14,9 +14,9 @@ import numpy as np
 from burst._shared import simd
 from burst._shared.jit import inline, precompiled
 from burst._shared.opponent import OPPONENT, mixed
-from burst._shared.separable import aligned, filtered, zeros
-from burst.merge._cut import Cut
-from burst.merge._prior import pull, steered_ties
+from burst._shared.separable import empty, filtered, zeros
+from burst.merge._operator import TileOperator
+from burst.merge._regulariser import apply_regulariser, regulariser_weights
 from burst.noise import NoiseModel
 
 _TINY = 1e-7
@@ -24,7 +24,7 @@ _TINY = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    cut: Cut
+    operator: TileOperator
     density: np.ndarray
     """(3, h, w): the kernel weight that each pixel got."""
     frames: np.ndarray
@@ -34,14 +34,16 @@ class Problem:
     starts_blurred: bool
 
 
-def kernel_mean(total: np.ndarray, density: np.ndarray, neutral: np.ndarray, zoom: int, mosaic: bool) -> np.ndarray:
+def kernel_mean(
+    total: np.ndarray, density: np.ndarray, neutral: np.ndarray, supersampling: int, mosaic: bool
+) -> np.ndarray:
     """Luma from every sample under a narrow kernel; colour, which changes slowly and is sparser, under a wider one."""
-    if zoom > 1:
+    if supersampling > 1:
         taps = cv2.getGaussianKernel(5, 1.0)
         total, density = filtered(total, taps), filtered(density, taps)
     if not mosaic:  # every colour is sampled everywhere
         return total / (density + np.float32(_TINY))
-    tints, image, neutral = aligned((4, *total.shape[1:])), aligned(total.shape), neutral.astype(np.float32)
+    tints, image, neutral = empty((4, *total.shape[1:])), empty(total.shape), neutral.astype(np.float32)
     _tints(total, density, neutral, tints)
     _tinted(total, density, filtered(tints, cv2.getGaussianKernel(5, 1.4)), neutral, image)
     return image
@@ -94,16 +96,18 @@ def count_frames(density: np.ndarray, per_frame: float, frames: np.ndarray) -> N
 
 def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
     """Steer the prior by `image`, a grid of B-spline coefficients, and improve it in place."""
-    cut, mixing = problem.cut, (OPPONENT / problem.neutral).astype(np.float32)
-    opponent, direction, scale = mixed(mixing, image), zeros(image.shape), aligned(image.shape)
-    ties = steered_ties(opponent, problem.frames, problem.noise, cut.zoom)
+    operator, mixing = problem.operator, (OPPONENT / problem.neutral).astype(np.float32)
+    opponent, direction, scale = mixed(mixing, image), zeros(image.shape), empty(image.shape)
+    links = regulariser_weights(opponent, problem.frames, problem.noise, operator.supersampling)
     # The preconditioner: a diagonal, and a sharpening that roughly undoes the spline's blur.
-    own_share, sharpening = (0.35, 0.15) if cut.zoom == 1 else (0.2, 0.1) if problem.starts_blurred else (0.35, 0.0)
-    _scales(ties, problem.density, problem.frames, mixing**2, np.float32(own_share), scale)
+    own_share, sharpening = (
+        (0.35, 0.15) if operator.supersampling == 1 else (0.2, 0.1) if problem.starts_blurred else (0.35, 0.0)
+    )
+    _scales(links, problem.density, problem.frames, mixing**2, np.float32(own_share), scale)
 
     def descent(point: np.ndarray, samples: float) -> np.ndarray:
-        force = cut.residuals([cut.places], point, samples)[0]
-        pull(opponent, ties, mixing, force)
+        force = operator.residuals([operator.kept_indices], point, samples)[0]
+        apply_regulariser(opponent, links, mixing, force)
         return force
 
     scaled, previous = descent(image, 1.0), 1.0
@@ -123,18 +127,18 @@ def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
 
 @precompiled
 def _scales(
-    ties: np.ndarray, density: np.ndarray, frames: np.ndarray, squares: np.ndarray, own_share: float, out: np.ndarray
+    links: np.ndarray, density: np.ndarray, frames: np.ndarray, squares: np.ndarray, own_share: float, out: np.ndarray
 ) -> None:
     """One over the root of each coefficient's stiffness; 0 outside the area to solve."""
     plane = frames.size
     for at in range(0, plane, 16):
         luma = chroma = simd.fill16(0)
         for tie in range(at, at + 4 * plane, plane):
-            luma, chroma = luma + simd.load16(ties, tie), chroma + simd.load16(ties, 4 * plane + tie)
+            luma, chroma = luma + simd.load16(links, tie), chroma + simd.load16(links, 4 * plane + tie)
         for colour in range(3):
             bonds = luma * squares[0, colour] + chroma * (squares[1, colour] + squares[2, colour])
-            stiffness = bonds * 2 + simd.load16(density, colour * plane + at) * own_share + 1e-6
-            simd.store(out, colour * plane + at, simd.greater(simd.load16(frames, at), 0) / simd.sqrt(stiffness))
+            diagonal = bonds * 2 + simd.load16(density, colour * plane + at) * own_share + 1e-6
+            simd.store(out, colour * plane + at, simd.greater(simd.load16(frames, at), 0) / simd.sqrt(diagonal))
 
 
 @precompiled

@@ -1,6 +1,5 @@
-from ._align import Alignment as Alignment
-from ._align import align as align
-from ._align import stated_doubt as stated_doubt
+from ._aligned import AlignedBurst as AlignedBurst
+from ._aligned import dense_flow as dense_flow
 from ._bounds import barankin_bound as barankin_bound
 from ._bounds import cramer_rao_bound as cramer_rao_bound
 from ._coarse import match as match
@@ -13,10 +12,9 @@ from ._patches import Plane as Plane
 from ._patches import noise_gain as noise_gain
 from ._patches import sample as sample
 from ._patches import sample_each as sample_each
-from ._prior import RigDoubt as RigDoubt
-from ._prior import nudged as nudged
 from ._projections import projection_filter_width as projection_filter_width
 from ._projections import register_projections as register_projections
-from ._register import Registration as Registration
+from ._refine import Registration as Registration
+from ._register import register as register
 from ._select import light_levels as light_levels
-from ._tracks import Tone as Tone
+from ._tracks import SqrtTransform as SqrtTransform

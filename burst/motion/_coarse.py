@@ -9,34 +9,40 @@ import cv2
 import numpy as np
 
 from burst._shared.parallel import parallel_map
-from burst.imu import Rig
-from burst.motion._evidence import robust_weights, weigh
+from burst.imu import CameraImuCalibration
 from burst.motion._model import TERMS, GlobalMotion
+from burst.motion._normal_equations import normal_equations, robust_weights
 from burst.motion._patches import WINDOW, plane_of
-from burst.motion._tracks import Tone, textured_points, track
+from burst.motion._tracks import SqrtTransform, textured_points, track
 from burst.sensor import halved
 
 # How far one step may move each term, in a level's pixels: shifts freely, the rest only on good evidence.
 STEP_SIGMA_PX = np.array([3, 0.5, 1, 3, 1, 0.5, 0.15, 0.15, *np.repeat([0.1, 0.05, 0.02], 3)])
 
 
-def align_coarsely(greys: Sequence[np.ndarray], factor: int, tone: Tone, rig: Rig, reference: int) -> GlobalMotion:
+def align_coarsely(
+    greys: Sequence[np.ndarray],
+    factor: int,
+    transform: SqrtTransform,
+    calibration: CameraImuCalibration,
+    reference: int,
+) -> GlobalMotion:
     """`greys` are the frames binned by `factor`."""
     levels = [(factor, list(greys))]
     while min(levels[-1][1][0].shape) >= 150:
         levels.append((2 * levels[-1][0], parallel_map(halved, levels[-1][1])))
     corrections = np.zeros((len(greys), TERMS))
-    corrections[:, [0, 3]] = _shifts([tone(image) for image in levels[-1][1]], reference) * levels[-1][0]
-    motion = GlobalMotion(rig, reference, corrections)
+    corrections[:, [0, 3]] = _shifts([transform(image) for image in levels[-1][1]], reference) * levels[-1][0]
+    motion = GlobalMotion(calibration, reference, corrections)
     for depth, (level_factor, images) in enumerate(reversed(levels)):
         if min(images[0].shape) < WINDOW + 4:
             continue
         planes = [plane_of(image, level_factor) for image in images]
-        points = textured_points(tone(images[reference]), level_factor, level_factor, 160)
+        points = textured_points(transform(images[reference]), level_factor, level_factor, 160)
         for sigma in (1.6, 1.6, 1.6, 1.0, 1.0, 1.0) if depth == 0 else (1.6, 1.0, 1.0):
-            tracks = track(planes, points, motion.positions(points), tone, sigma=sigma, against=reference)
+            tracks = track(planes, points, motion.positions(points), transform, sigma=sigma, against=reference)
             prior = STEP_SIGMA_PX * level_factor
-            change = weigh(tracks, motion, robust_weights(tracks, motion, prior)).best_change(prior)
+            change = normal_equations(tracks, motion, robust_weights(tracks, motion, prior)).best_change(prior)
             change[reference] = 0
             motion = replace(motion, corrections=motion.corrections + change)
             if abs(change).max() < 0.25 * level_factor:

@@ -157,9 +157,9 @@ def _resample(
 
 def flow_from_reference(motion: GlobalMotion, frame: int) -> FlowField:
     """Its nodes reach past the frame, so that it can be inverted wherever the frames overlap."""
-    rig = motion.rig
-    step_px = 32 if max(rig.width, rig.height) < 2000 else 64
-    x, y = (np.arange(-2, length // step_px + 4) * float(step_px) for length in (rig.width, rig.height))
+    calibration = motion.calibration
+    step_px = 32 if max(calibration.width, calibration.height) < 2000 else 64
+    x, y = (np.arange(-2, length // step_px + 4) * float(step_px) for length in (calibration.width, calibration.height))
     points = np.stack(np.meshgrid(x, y), -1).reshape(-1, 2)
     flow = np.zeros_like(points) if frame == motion.reference else motion.positions(points, [frame])[0] - points
     nodes = np.ascontiguousarray(np.clip(flow, -1e5, 1e5).T.reshape(2, len(y), len(x)), np.float32)

@@ -6,24 +6,24 @@ import numpy as np
 
 from burst._shared import simd
 from burst._shared.jit import inline, precompiled
-from burst._shared.separable import aligned
+from burst._shared.separable import empty
 from burst.motion._patches import SAMPLES
 
 _SIZE = SAMPLES**2
 
 
 def moments(
-    patches: np.ndarray, inside: np.ndarray, toe: float, white: float, against: int | None
+    patches: np.ndarray, inside: np.ndarray, offset: float, white: float, against: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Compare what `sample_each` gave, as `Tone` shows it, with one frame or with the mean of the others.
+    """Compare what `sample_each` gave, as `SqrtTransform` shows it, with one frame or with the mean of the others.
 
     Gives (6, frames, n): the gradient's xx, xy and yy, its x and y times the difference, and the difference's mean
     square. And (4, n): xx, xy and yy between the even and the odd frames' gradients, and their squared distance.
     `patches` is used up.
     """
     sums, shared = np.empty((6, *inside.shape), np.float32), np.empty((4, inside.shape[1]), np.float32)
-    numbers = np.float32(toe), np.float32(min(white, 1e30)), -1 if against is None else against
-    _moments(patches, np.ascontiguousarray(inside, np.float32), *numbers, aligned((2, 3, _SIZE)), sums, shared)
+    numbers = np.float32(offset), np.float32(min(white, 1e30)), -1 if against is None else against
+    _moments(patches, np.ascontiguousarray(inside, np.float32), *numbers, empty((2, 3, _SIZE)), sums, shared)
     return sums, shared
 
 
@@ -33,12 +33,12 @@ def _three(patch: np.ndarray, at: int) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 
 @inline
-def _tone(patch: np.ndarray, toe: float, white: float, seen: float, half: np.ndarray) -> None:
+def _take_root(patch: np.ndarray, offset: float, white: float, seen: float, half: np.ndarray) -> None:
     """Take the root and then each mean off, in place, and add the patch to its half of the frames."""
     level = across = down = simd.fill8(0)
     for at in range(0, _SIZE, 8):
         value, dx, dy = _three(patch, at)
-        root = simd.sqrt(simd.minimum(simd.maximum(value, -0.75 * toe), white) + toe)
+        root = simd.sqrt(simd.minimum(simd.maximum(value, -0.75 * offset), white) + offset)
         slope = simd.greater(white, value) * 0.5 / root
         simd.store(patch, at, root)
         simd.store(patch, _SIZE + at, dx * slope)
@@ -55,7 +55,7 @@ def _tone(patch: np.ndarray, toe: float, white: float, seen: float, half: np.nda
 def _moments(
     patches: np.ndarray,
     inside: np.ndarray,
-    toe: float,
+    offset: float,
     white: float,
     against: int,
     halves: np.ndarray,
@@ -70,8 +70,12 @@ def _moments(
             simd.store(halves, at, simd.fill8(0))
         for frame in range(frames):
             seen = inside[frame, index]
-            _tone(
-                simd.pointer(patches, (frame * count + index) * 3 * _SIZE), toe, white, seen, odd if frame % 2 else even
+            _take_root(
+                simd.pointer(patches, (frame * count + index) * 3 * _SIZE),
+                offset,
+                white,
+                seen,
+                odd if frame % 2 else even,
             )
             evens, odds = evens + seen * (1 - frame % 2), odds + seen * (frame % 2)
         anchor, share = simd.pointer(patches, (against * count + index) * 3 * _SIZE), 1 / max(evens + odds - 1, 1)

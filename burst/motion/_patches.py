@@ -10,8 +10,8 @@ import numpy as np
 
 from burst._shared import simd
 from burst._shared.jit import inline, precompiled
-from burst._shared.separable import aligned
-from burst.sensor import scaled_squares
+from burst._shared.separable import empty
+from burst.sensor import scaled_patches
 
 SAMPLES = 16
 """Along each side, two pixels apart."""
@@ -25,13 +25,13 @@ _evens, _odds = (simd.shuffle(*range(first, 32, 2)) for first in (0, 1))
 class Plane:
     """A grey image whose pixels are `factor` frame pixels wide."""
 
-    squares: Callable[[np.ndarray, int], np.ndarray]
+    patches: Callable[[np.ndarray, int], np.ndarray]
     shape: tuple[int, ...]
     factor: int = 1
 
 
 def plane_of(image: np.ndarray, factor: int) -> Plane:
-    return Plane(partial(scaled_squares, np.ascontiguousarray(image, np.float32)), image.shape, factor)
+    return Plane(partial(scaled_patches, np.ascontiguousarray(image, np.float32)), image.shape, factor)
 
 
 def sample(plane: Plane, centres: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
@@ -46,9 +46,9 @@ def sample_each(planes: Sequence[Plane], centres: np.ndarray, sigma: float) -> t
     corners = np.floor(start)
     phases = np.ascontiguousarray(np.rint((start - corners) * _PHASES), np.int64)
     inside = np.clip(corners, 0, [planes[0].shape[1] - WINDOW, planes[0].shape[0] - WINDOW])
-    patches, lines = aligned((*centres.shape[:2], 3, SAMPLES**2)), aligned((SAMPLES, 4, 32))
+    patches, lines = empty((*centres.shape[:2], 3, SAMPLES**2)), empty((SAMPLES, 4, 32))
     for plane, at, phase, out in zip(planes, inside.astype(np.int64), phases, patches, strict=True):
-        _smooth(plane.squares(at, WINDOW), phase, _taps(sigma), lines, out)
+        _smooth(plane.patches(at, WINDOW), phase, _taps(sigma), lines, out)
     return patches, (inside == corners).all(-1)
 
 
@@ -80,11 +80,11 @@ def _keep_by_parity(lines: np.ndarray, at: int, left: np.ndarray, middle: np.nda
 
 
 @precompiled
-def _smooth(squares: np.ndarray, phases: np.ndarray, taps: np.ndarray, lines: np.ndarray, out: np.ndarray) -> None:
-    for index in range(len(squares)):
+def _smooth(patches: np.ndarray, phases: np.ndarray, taps: np.ndarray, lines: np.ndarray, out: np.ndarray) -> None:
+    for index in range(len(patches)):
         across, down = taps[phases[index, 0]], taps[phases[index, 1]]
         for row in range(SAMPLES):
-            source = simd.pointer(squares, (index * WINDOW + 2 * row) * WINDOW)
+            source = simd.pointer(patches, (index * WINDOW + 2 * row) * WINDOW)
             a = b = c = d = e = f = simd.fill16(0)
             for tap in range(_TAPS):
                 left, middle = simd.load16(source, tap * WINDOW), simd.load16(source, tap * WINDOW + 16)

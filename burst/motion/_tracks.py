@@ -18,31 +18,36 @@ _MOST_FRAMES = 20  # beyond it chunks grow instead of multiplying, since each ma
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """If patch j truly lies at `tried + move` in frame f, `demand − stiffness @ move` has about unit variance."""
+    """Each patch's linearised Lucas-Kanade system in each frame.
+
+    If a patch truly lies at `predicted_px + move`, `whitened_residual − sqrt_information @ move` has unit variance.
+    """
 
     points: np.ndarray
     """(patches, 2) reference pixels."""
-    tried: np.ndarray
+    predicted_px: np.ndarray
     """(frames, patches, 2)."""
-    stiffness: np.ndarray
+    sqrt_information: np.ndarray
     """(frames, patches, 2, 2); zero where a frame does not show the patch."""
-    demand: np.ndarray
+    whitened_residual: np.ndarray
     """(frames, patches, 2)."""
 
     def take(self, frames: np.ndarray) -> Tracks:
-        return Tracks(self.points, self.tried[frames], self.stiffness[frames], self.demand[frames])
+        return Tracks(
+            self.points, self.predicted_px[frames], self.sqrt_information[frames], self.whitened_residual[frames]
+        )
 
 
 @dataclass(frozen=True)
-class Tone:
+class SqrtTransform:
     """Radiance is compared as sqrt(value + toe), where noise is about even, and only below every frame's white."""
 
-    toe: float
+    offset: float
     white: float
 
     def __call__(self, radiance: np.ndarray) -> np.ndarray:
-        held = np.clip(radiance, -0.75 * self.toe, self.white)
-        held += np.float32(self.toe)
+        held = np.clip(radiance, -0.75 * self.offset, self.white)
+        held += np.float32(self.offset)
         return np.sqrt(held, out=held)
 
 
@@ -66,26 +71,39 @@ def textured_points(grey: np.ndarray, grey_factor: int, factor: int, count: int)
 
 
 def track(
-    planes: Sequence[Plane], points: np.ndarray, tried: np.ndarray, tone: Tone, *, sigma: float, against: int | None
+    planes: Sequence[Plane],
+    points: np.ndarray,
+    predicted_px: np.ndarray,
+    transform: SqrtTransform,
+    *,
+    sigma: float,
+    against: int | None,
 ) -> Tracks:
     """Compare each frame with frame `against`, or with the mean of the others, which is far less noisy."""
 
     def chunk(centres: np.ndarray) -> tuple[np.ndarray, ...]:
         patches, inside = sample_each(planes, centres, sigma)
-        return inside, *moments(patches, inside, tone.toe, tone.white, against)
+        return inside, *moments(patches, inside, transform.offset, transform.white, against)
 
     count = min(-(-min(len(planes), _MOST_FRAMES) * len(points) // (2 * _CHUNK)) * 2, len(points))
-    parts = parallel_map(chunk, np.array_split(tried, count, 1))
+    parts = parallel_map(chunk, np.array_split(predicted_px, count, 1))
     inside, sums, shared = (np.concatenate(values, -1) for values in zip(*parts, strict=True))
-    energy, pull, variance = sums[:3].astype(float), sums[3:5], sums[5]
+    energy, information_vector, variance = sums[:3].astype(float), sums[3:5], sums[5]
     if against is not None:
-        stiffness, demand = _whitened(energy, energy, pull, variance, inside & inside[against], floor_px=0.1)
+        sqrt_information, whitened_residual = _whitened(
+            energy, energy, information_vector, variance, inside & inside[against], floor_px=0.1
+        )
     else:
         seen = inside.sum(0)
         typical = (variance * inside).sum(0) / np.maximum(seen, 1)
-        pull, variance = pull * np.maximum(seen - 1, 0) / np.maximum(seen, 1), np.maximum(typical, variance / 1.5)
-        stiffness, demand = _whitened(_signal(shared), energy, pull, variance, inside & (seen > 1), floor_px=0.02)
-    return Tracks(points, tried, stiffness / planes[0].factor, demand)
+        information_vector, variance = (
+            information_vector * np.maximum(seen - 1, 0) / np.maximum(seen, 1),
+            np.maximum(typical, variance / 1.5),
+        )
+        sqrt_information, whitened_residual = _whitened(
+            _signal(shared), energy, information_vector, variance, inside & (seen > 1), floor_px=0.02
+        )
+    return Tracks(points, predicted_px, sqrt_information / planes[0].factor, whitened_residual)
 
 
 def _signal(shared: np.ndarray) -> np.ndarray:
@@ -100,7 +118,12 @@ def _signal(shared: np.ndarray) -> np.ndarray:
 
 
 def _whitened(
-    signal: np.ndarray, energy: np.ndarray, pull: np.ndarray, variance: np.ndarray, seen: np.ndarray, floor_px: float
+    signal: np.ndarray,
+    energy: np.ndarray,
+    information_vector: np.ndarray,
+    variance: np.ndarray,
+    seen: np.ndarray,
+    floor_px: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """`signal` and `energy` start with an axis of xx, xy and yy.
 
@@ -116,4 +139,6 @@ def _whitened(
     def whiten(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.stack([first * x, second * (y - lean * x)], -1)
 
-    return np.stack([whiten(signal[0], signal[1]), whiten(signal[1], signal[2])], -1), -whiten(pull[0], pull[1])
+    return np.stack([whiten(signal[0], signal[1]), whiten(signal[1], signal[2])], -1), -whiten(
+        information_vector[0], information_vector[1]
+    )

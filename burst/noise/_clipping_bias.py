@@ -14,18 +14,20 @@ from capture_format import Pixels
 
 
 @dataclass(frozen=True)
-class Lift:
+class ClippingBias:
     """One colour's lift: `at_black` where there is no light, falling by e for each `reach` of mean signal."""
 
     at_black: float
     reach: float
 
 
-def shadow_lifts(pixels: Pixels, noise: NoiseModel) -> list[Lift | None]:
+def clipping_biases(pixels: Pixels, noise: NoiseModel) -> list[ClippingBias | None]:
     floor = -min(pixels.black) / (pixels.white - min(pixels.black))
-    per_pixel = 2 * noise.grain**2 + (1 - 2 * noise.grain) ** 2  # what smoothing leaves of the deviation
+    per_pixel = (
+        2 * noise.correlation_tap**2 + (1 - 2 * noise.correlation_tap) ** 2
+    )  # what smoothing leaves of the deviation
 
-    def lift(colour: int) -> Lift | None:
+    def bias(colour: int) -> ClippingBias | None:
         def excess(signal: float) -> float:
             sigma = per_pixel * math.sqrt(noise.variance(signal, colour))
             z = (signal - floor) / sigma
@@ -35,15 +37,15 @@ def shadow_lifts(pixels: Pixels, noise: NoiseModel) -> list[Lift | None]:
         first, second = excess(0.0), excess(step)
         if first < 5e-5 or not 0 < second < first:
             return None
-        return Lift(first, (step + second - first) / math.log(first / second))
+        return ClippingBias(first, (step + second - first) / math.log(first / second))
 
-    return [lift(colour) for colour in range(3)]
+    return [bias(colour) for colour in range(3)]
 
 
-def lowered(radiance: np.ndarray, lifts: Sequence[Lift | None]) -> np.ndarray:
+def remove_clipping_bias(radiance: np.ndarray, biases: Sequence[ClippingBias | None]) -> np.ndarray:
     """Take the lifts off a denoised (3, h, w) image, in place."""
-    for plane, lift in zip(radiance, lifts, strict=True):
-        if lift:
-            exponent = np.clip((lift.at_black - plane) * np.float32(1 / lift.reach), -20, 0)
-            plane -= cv2.exp(exponent) * np.float32(lift.at_black)
+    for plane, bias in zip(radiance, biases, strict=True):
+        if bias:
+            exponent = np.clip((bias.at_black - plane) * np.float32(1 / bias.reach), -20, 0)
+            plane -= cv2.exp(exponent) * np.float32(bias.at_black)
     return radiance

@@ -28,48 +28,48 @@ def find_defects(frames: Sequence[LinearFrame], noise: NoiseModel, follow: Follo
     used = list(range(len(frames)))[:: -(-len(frames) // _MOST_FRAMES)]
     suspects = _suspects([frames[place] for place in used], noise)
 
-    def confirmed(places: np.ndarray) -> np.ndarray:
+    def confirmed(yx: np.ndarray) -> np.ndarray:
         pairs = list(zip(used, np.roll(used, len(used) // 2).tolist(), strict=True))
-        seen = np.stack([follow(places, own, other) for own, other in pairs])
+        seen = np.stack([follow(yx, own, other) for own, other in pairs])
         inside = ((seen >= _RIM) & (seen < np.subtract(frames[0].shape, _RIM + 1))).all(-1)
-        apart = inside & (abs(seen - places).max(-1) >= 2)
+        apart = inside & (abs(seen - yx).max(-1) >= 2)
         moved = 2 * apart.sum(0) >= len(used)
-        found = np.zeros(len(places), bool)
-        found[~moved] = _alone([frames[place] for place in used], places[~moved])
+        found = np.zeros(len(yx), bool)
+        found[~moved] = _alone([frames[place] for place in used], yx[~moved])
         both = [(frames[own], frames[other]) for own, other in pairs]
-        found[moved] = _left_behind(both, places[moved], seen[:, moved], apart[:, moved], noise)
-        return places[found]
+        found[moved] = _left_behind(both, yx[moved], seen[:, moved], apart[:, moved], noise)
+        return yx[found]
 
     parts = np.array_split(suspects, 1 + len(suspects) // 20_000)
     return np.concatenate(parallel_map(confirmed, parts)) if len(suspects) else suspects
 
 
-def stand_ins_for(frame: LinearFrame, places: np.ndarray) -> np.ndarray:
+def replacements_for(frame: LinearFrame, yx: np.ndarray) -> np.ndarray:
     """The radiance to put there: from the lines through each place, trusting those whose two ends are alike."""
-    ring = _light_around(frame, places, _RING)
+    ring = _light_around(frame, yx, _RING)
     ends, others = ring[:, :4], ring[:, :3:-1]
     gaps = abs(ends - others)
     weights = 1 / (gaps + 0.5 * gaps.mean(-1, keepdims=True) + 1e-6) ** 3
     return ((ends + others) * weights).sum(-1) / (2 * weights.sum(-1))
 
 
-def _light_around(frame: LinearFrame, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _light_around(frame: LinearFrame, yx: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """(..., steps): the radiance at these steps from (..., 2) places."""
-    y, x = places[..., :1] + steps[:, 0], places[..., 1:] + steps[:, 1]
+    y, x = yx[..., :1] + steps[:, 0], yx[..., 1:] + steps[:, 1]
     codes = np.minimum(frame.pixels.data.take(y * frame.shape[1] + x), frame.tables.shape[1] - 1)
     return frame.tables.take(((y & 1) * 2 + (x & 1)) * frame.tables.shape[1] + codes)
 
 
-def _alone(frames: Sequence[LinearFrame], places: np.ndarray) -> np.ndarray:
+def _alone(frames: Sequence[LinearFrame], yx: np.ndarray) -> np.ndarray:
     """Without motion, a defect must lie far outside the range of its colour's neighbours, or be black among them."""
 
     def summed(at: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return np.sum([_light_around(frame, at, steps) for frame in frames], 0)
 
-    value, ring = summed(places, _CROSS[:1])[:, 0], summed(places, _RING)
+    value, ring = summed(yx, _CROSS[:1])[:, 0], summed(yx, _RING)
     low, high = ring.min(-1), ring.max(-1)
     found = np.maximum(value - high, low - value) > 0.65 * (high - low)
-    excess = summed(places[found], _CROSS) - summed(places[found, None] + _CROSS, _RING).mean(-1)
+    excess = summed(yx[found], _CROSS) - summed(yx[found, None] + _CROSS, _RING).mean(-1)
     spill = excess[:, 1:] / excess[:, :1]
     found[found] = (spill.mean(-1) < 0.15) & (abs(spill).max(-1) < 0.4)
     return found | (abs(value) < _DEAD * low)
@@ -77,17 +77,17 @@ def _alone(frames: Sequence[LinearFrame], places: np.ndarray) -> np.ndarray:
 
 def _left_behind(
     pairs: Sequence[tuple[LinearFrame, LinearFrame]],
-    places: np.ndarray,
+    yx: np.ndarray,
     seen: np.ndarray,
     apart: np.ndarray,
     noise: NoiseModel,
 ) -> np.ndarray:
     """A defect differs, frame after frame, from what another frame saw of the same point; its neighbours do not."""
-    shifts = np.where(apart[..., None], seen - places, 0)
+    shifts = np.where(apart[..., None], seen - yx, 0)
 
     def surprise(chosen: np.ndarray | slice, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per frame, how much more the sample has than the other frame there; and that other's light."""
-        at = places[chosen] + step
+        at = yx[chosen] + step
         others = np.stack([_between(pair[1], at, shift) for pair, shift in zip(pairs, shifts[:, chosen], strict=True)])
         own = np.stack([_light_around(pair[0], at, _CROSS[:1])[:, 0] for pair in pairs])
         return (own - others) * apart[:, chosen], others
@@ -103,11 +103,11 @@ def _left_behind(
     return found | ((abs(level + excess) < _DEAD * level) & (level > 4 * sigma / np.sqrt(count)))
 
 
-def _between(frame: LinearFrame, places: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+def _between(frame: LinearFrame, yx: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """The light at places + shifts, bilinear among the samples of each place's own colour."""
     whole = np.floor(shifts / 2)
     down, across = (shifts / 2 - whole).T
-    corners = places + 2 * whole.astype(int)
+    corners = yx + 2 * whole.astype(int)
     a, b, c, d = _light_around(frame, corners, np.array([(0, 0), (0, 2), (2, 0), (2, 2)])).T
     return (a + (b - a) * across) * (1 - down) + (c + (d - c) * across) * down
 
@@ -124,8 +124,8 @@ def _suspects(frames: Sequence[LinearFrame], noise: NoiseModel) -> np.ndarray:
             _accumulate(frame.pixels.data[top - _RIM : top + _BAND + _RIM], total)
         found = np.empty(total.size // 8 + 1, np.int64)
         _standing_out(total, *terms, np.empty(16, np.float32), found)
-        places = np.column_stack(np.divmod(found[: found[-1]], width)) + np.array([top - _RIM, 0])
-        return places[(places[:, 1] >= _RIM) & (places[:, 1] < width - _RIM)]
+        yx = np.column_stack(np.divmod(found[: found[-1]], width)) + np.array([top - _RIM, 0])
+        return yx[(yx[:, 1] >= _RIM) & (yx[:, 1] < width - _RIM)]
 
     return np.concatenate([np.empty((0, 2), int), *parallel_map(band, range(_RIM, height - _RIM, _BAND))])
 

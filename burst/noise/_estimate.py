@@ -7,32 +7,43 @@ from functools import partial
 
 import numpy as np
 
-from burst.motion import WINDOW, Alignment, Plane, noise_gain, sample_each
+from burst._shared.parallel import use_threads
+from burst.motion import WINDOW, AlignedBurst, Plane, noise_gain, sample_each
 from burst.noise._model import NoiseModel, fit_noise
 from burst.sensor import LinearFrame
+from capture_format import Pixels
 
 _SIGMA = 0.8
 _MOST_FRAMES = 6
 
 
-def measure_noise(alignment: Alignment, known: NoiseModel | None = None) -> NoiseModel:
-    """A mosaic's colours share one amplifier, and so one model. One frame falls back on what is `known`."""
-    shots, reference = alignment.shots, alignment.reference
-    frame = shots[reference].frame
-    nearest = sorted(range(len(shots)), key=lambda place: abs(place - reference))
-    alike = sorted([place for place in nearest if 0.8 < shots[place].frame.gain < 1.25][:_MOST_FRAMES])
+@use_threads()
+def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) -> NoiseModel:
+    """Measure the noise of one frame from what the aligned frames do not share.
+
+    A mosaic's colours have one amplifier, and so one model. With a single frame, or tiny ones, the result is `known`
+    if that is given, else a raw file's own noise profile, else an estimate from the frame's finest detail.
+    """
+    decoded_frames, reference = aligned.frames, aligned.kept_reference
+    frame = decoded_frames[reference].frame
+    nearest = sorted(range(len(decoded_frames)), key=lambda kept_index: abs(kept_index - reference))
+    alike = sorted(
+        [kept_index for kept_index in nearest if 0.8 < decoded_frames[kept_index].frame.gain < 1.25][:_MOST_FRAMES]
+    )
     alone = _from_one_frame(frame)
     if len(alike) < 2 or min(frame.shape) <= 2 * WINDOW:
         if known or not frame.pixels.noise_profile:
             return known or alone
         shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
         return NoiseModel(shot, np.maximum(read, shot * 1e-3))
-    measured = _model([_between_frames(alignment, alike, channel) for channel in _channels(frame)], frame)
+    measured = _model([_between_frames(aligned, alike, channel) for channel in _channels(frame)], frame)
     # Frames that differ in blur overstate the noise. One frame understates only what a camera has smoothed.
-    level = float(shots[reference].grey[::8, ::8].mean())
+    level = float(decoded_frames[reference].grey[::8, ::8].mean())
     ratios = np.array([alone.variance(level, colour) / measured.variance(level, colour) for colour in range(3)])
     share = np.minimum((1.3 if frame.is_mosaic else 3) * ratios, 1)
-    return replace(measured, shot=measured.shot * share, read=measured.read * share, grain=alone.grain)
+    return replace(
+        measured, shot=measured.shot * share, read=measured.read * share, correlation_tap=alone.correlation_tap
+    )
 
 
 def _channels(frame: LinearFrame) -> list[int | None]:
@@ -47,16 +58,18 @@ def _model(fits: list[tuple[float, float, np.ndarray]], frame: LinearFrame) -> N
 
 
 def _spread(shape: tuple[int, int], size: int, count: int) -> np.ndarray:
-    """(n, 2) even corners of squares, all over a frame."""
+    """(n, 2) even corners of patches, all over a frame."""
     x, y = (np.linspace(0, length - size, min(count, length // size * 2)) for length in shape[::-1])
     return np.stack(np.meshgrid(x, y), -1).reshape(-1, 2).astype(int) // 2 * 2
 
 
-def _between_frames(alignment: Alignment, places: list[int], channel: int | None) -> tuple[float, float, np.ndarray]:
-    frames = [alignment.shots[place].frame for place in places]
+def _between_frames(
+    aligned: AlignedBurst, kept_indices: list[int], channel: int | None
+) -> tuple[float, float, np.ndarray]:
+    frames = [aligned.frames[kept_index].frame for kept_index in kept_indices]
     points = _spread(frames[0].shape, WINDOW + 8, 22) + (WINDOW + 8) / 2
-    planes = [Plane(partial(frame.squares, channel=channel), frame.shape) for frame in frames]
-    centres = alignment.registration.motion.positions(points, places)
+    planes = [Plane(partial(frame.patches, channel=channel), frame.shape) for frame in frames]
+    centres = aligned.registration.motion.positions(points, kept_indices)
     patches, inside = sample_each(planes, centres, _SIGMA)
     mean = patches.mean(0)
     # Parallax shifts a patch, and exposure drifts: neither is noise, so both are fitted and taken off.
@@ -73,22 +86,29 @@ def _between_frames(alignment: Alignment, places: list[int], channel: int | None
 def _from_one_frame(frame: LinearFrame) -> NoiseModel:
     corners = _spread(frame.shape, 16, 40)
     if frame.is_mosaic:
-        greens = frame.squares(corners, 16)[:, 0::2, int(frame.sites[1, 2] == 1) :: 2]
+        greens = frame.patches(corners, 16)[:, 0::2, int(frame.sites[1, 2] == 1) :: 2]
         return _model([_from_detail(greens, 1)], frame)
     # Demosaicing and JPEG have smoothed the noise: measure it an octave down, and extrapolate from how it grew.
-    squares = [frame.squares(corners, 16, channel) for channel in range(3)]
-    finest = _model([_from_detail(squares[1][:, :8, :8], 1)], frame)
-    model = _model([_from_detail(each.reshape(-1, 8, 2, 8, 2).mean((2, 4)), 4) for each in squares], frame)
-    level = float(squares[1].mean())
+    patches = [frame.patches(corners, 16, channel) for channel in range(3)]
+    finest = _model([_from_detail(patches[1][:, :8, :8], 1)], frame)
+    model = _model([_from_detail(each.reshape(-1, 8, 2, 8, 2).mean((2, 4)), 4) for each in patches], frame)
+    level = float(patches[1].mean())
     smoothing = float(np.clip(np.log10(model.variance(level) / finest.variance(level)), 0, 1))
     growth = 2.4**smoothing
-    return replace(model, shot=model.shot * growth, read=model.read * growth, grain=0.18 * smoothing)
+    return replace(model, shot=model.shot * growth, read=model.read * growth, correlation_tap=0.18 * smoothing)
 
 
 def _from_detail(cells: np.ndarray, gain: float) -> tuple[float, float, np.ndarray]:
-    """From the diagonal detail of (n, 8, 8) squares, where the detail along their rows and columns is no stronger."""
+    """From the diagonal detail of (n, 8, 8) patches, where the detail along their rows and columns is no stronger."""
     across, down = np.diff(cells, axis=2), np.diff(cells, axis=1)
     variance = np.diff(across, axis=1).var((1, 2)) / 4 * gain
     texture = np.maximum((across.var((1, 2)) + down.var((1, 2))) / 4 * gain - 1.3 * variance, 0)
     keep = (cells.max((1, 2)) < 0.98) & (texture <= np.maximum(variance, np.quantile(texture, 0.2)))
     return fit_noise(cells.mean((1, 2))[keep], variance[keep], texture[keep])
+
+
+def with_compression_error(noise: NoiseModel, pixels: Pixels) -> NoiseModel:
+    """Raise a rendered frame's noise to the code or two by which compression errs, whatever noise it wiped out."""
+    if pixels.transfer == "srgb":
+        return NoiseModel(np.maximum(noise.shot, 2e-4), np.maximum(noise.read, 1e-6))
+    return noise

@@ -18,10 +18,10 @@ class NoiseModel:
     read: np.ndarray
     points: np.ndarray | None = None
     """(n, 2): the signals and variances that green's terms were fitted to, less what misalignment explains."""
-    grain: float = 0.0
+    correlation_tap: float = 0.0
     """The noise is as if white noise had been smoothed by (grain, 1 − 2 grain, grain) both ways."""
-    spectrum: np.ndarray | None = None
-    """In place of `grain`, where noise has to be drawn for rendered frames; see `_grain`."""
+    band_gains: np.ndarray | None = None
+    """In place of `correlation_tap`, where noise has to be drawn for rendered frames; see `_grain`."""
 
     def variance(self, signal: np.ndarray | float, colour: int = 1) -> np.ndarray:
         return np.maximum(signal, 0) * float(self.shot[colour]) + float(max(self.read[colour], _LEAST_VARIANCE))

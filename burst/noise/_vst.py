@@ -10,7 +10,7 @@ from burst._shared import simd
 from burst._shared.jit import inline, precompiled
 from burst._shared.opponent import mixed
 from burst._shared.parallel import Tile
-from burst._shared.separable import aligned
+from burst._shared.separable import empty
 from burst.noise._model import NoiseModel
 
 _SAG = 0.05
@@ -19,11 +19,11 @@ variance in the root, as measured on simulated skies."""
 
 
 @dataclass(frozen=True, eq=False)
-class Stabiliser:
+class Vst:
     """Images are C-contiguous float32 (3, h, w), of at least sixteen pixels."""
 
     neutral: np.ndarray
-    toe: float
+    offset: float
     opponent: np.ndarray
     """3×3. Luma weighs each colour by its precision, so its noise is least and unrelated to the chromas'."""
 
@@ -43,33 +43,33 @@ class Stabiliser:
         That is a sample of noise whose variance is `model`'s over `frames`, (h, w). As much of `change` as could be
         noise goes along the curve's tangent, so that noise adds no bias.
         """
-        stable_noise = aligned((3, *area.shape))
+        transformed_noise = empty((3, *area.shape))
         numbers = np.array([*self._numbers(self.opponent), *model.shot, *model.read], np.float32)
-        _forward(estimate, change, noise, frames, numbers, area.top, area.left, *corner, out, stable_noise)
-        return stable_noise
+        _forward(estimate, change, noise, frames, numbers, area.top, area.left, *corner, out, transformed_noise)
+        return transformed_noise
 
     def variance(self, radiance: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """What independent noise of this `variance`, at this `radiance`, becomes."""
         neutral = self.neutral.astype(np.float32)[:, None, None]
-        each = variance / (4 * neutral**2 * (np.maximum(radiance / neutral, 0) + np.float32(self.toe)))
+        each = variance / (4 * neutral**2 * (np.maximum(radiance / neutral, 0) + np.float32(self.offset)))
         return mixed(self.opponent**2, each)
 
-    def inverse(self, stable: np.ndarray) -> np.ndarray:
-        radiance = aligned(stable.shape)
-        _inverse(stable, self._numbers(np.linalg.inv(self.opponent)), radiance)
+    def inverse(self, transformed: np.ndarray) -> np.ndarray:
+        radiance = empty(transformed.shape)
+        _inverse(transformed, self._numbers(np.linalg.inv(self.opponent)), radiance)
         return radiance
 
     def _numbers(self, matrix: np.ndarray) -> np.ndarray:
-        return np.array([*matrix.ravel(), *self.neutral, self.toe], np.float32)
+        return np.array([*matrix.ravel(), *self.neutral, self.offset], np.float32)
 
 
-def stabiliser(noise: NoiseModel, neutral: np.ndarray, density: np.ndarray, level: float, frames: int) -> Stabiliser:
+def fit_vst(noise: NoiseModel, neutral: np.ndarray, density: np.ndarray, level: float, frames: int) -> Vst:
     """`density` is each colour's samples per pixel, and `level` the scene's mean radiance."""
     precision = density * neutral**2 / [noise.variance(level * neutral[colour], colour) for colour in range(3)]
     opponent = np.array([precision, [1, 0, -1], [1, -2, 1]])
     # The toe keeps the curve gentle wherever the estimate is as uncertain as it is bright.
-    toe = 0.06 * level + 1.5 * float(np.sqrt(noise.variance(level / 4) / frames)) + 1e-5
-    return Stabiliser(neutral, toe, opponent / np.linalg.norm(opponent, axis=1, keepdims=True))
+    offset = 0.06 * level + 1.5 * float(np.sqrt(noise.variance(level / 4) / frames)) + 1e-5
+    return Vst(neutral, offset, opponent / np.linalg.norm(opponent, axis=1, keepdims=True))
 
 
 @inline
@@ -87,13 +87,13 @@ def _curve(
     numbers: np.ndarray,
     colour: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    balance, toe = 1 / numbers[9 + colour], numbers[12]
+    balance, offset = 1 / numbers[9 + colour], numbers[12]
     start, step = simd.load16(estimate, at), simd.load16(change, at)
     variance = (simd.maximum(start, 0) * numbers[13 + colour] + numbers[16 + colour]) * per_frame
     limit = simd.sqrt(variance) * 2.5
     straight = simd.minimum(simd.maximum(step, 0 - limit), limit)
-    value = (start + step - straight) * balance + toe
-    held = simd.maximum(value, 0.5 * toe)
+    value = (start + step - straight) * balance + offset
+    held = simd.maximum(value, 0.5 * offset)
     root = simd.sqrt(held)
     slope = 0.5 / root
     sag = variance * (balance * balance * _SAG) * slope * slope
@@ -133,14 +133,14 @@ def _forward(
 
 
 @precompiled
-def _inverse(stable: np.ndarray, numbers: np.ndarray, radiance: np.ndarray) -> None:
-    plane = stable.size // 3
+def _inverse(transformed: np.ndarray, numbers: np.ndarray, radiance: np.ndarray) -> None:
+    plane = transformed.size // 3
     for start in range(0, plane, 16):
         at = min(start, plane - 16)
         luma, first, second = (
-            simd.load16(stable, at),
-            simd.load16(stable, plane + at),
-            simd.load16(stable, 2 * plane + at),
+            simd.load16(transformed, at),
+            simd.load16(transformed, plane + at),
+            simd.load16(transformed, 2 * plane + at),
         )
         for row in range(3):
             root = simd.maximum(_mix(numbers, row, luma, first, second), 0)

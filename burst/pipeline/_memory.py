@@ -11,10 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
+from burst._shared.options import by_preset
 from burst._shared.parallel import thread_count
+from burst.sensor import DecodedBurst
 from capture_format import Burst, CaptureError
 
-_BYTES_PER_OUTPUT_PIXEL = {"fast": 48, "balanced": 48, "best": 80}
+_BYTES_PER_OUTPUT_PIXEL = by_preset(fast=48, balanced=48, best=80)
+_MANY_FRAMES = 24  # past this, their thumbnails must make way for the image
 _MADV_POPULATE_WRITE, _PIECE = 23, 2 << 20
 
 
@@ -40,7 +43,15 @@ def available_bytes() -> float:
     return min(limits)
 
 
-def claim_ahead(array: np.ndarray) -> None:
+def reserve_output(decoded: DecodedBurst, scale: int) -> np.ndarray:
+    """Allocate the run's one full-size float image. Unless the burst is long, its pages are mapped meanwhile."""
+    out = np.empty((3, decoded.capture.height * scale, decoded.capture.width * scale), np.float32)
+    if len(decoded.frames) <= _MANY_FRAMES:
+        _claim_ahead(out)
+    return out
+
+
+def _claim_ahead(array: np.ndarray) -> None:
     """Have an idle core map the array's pages, whose first touch would otherwise take a tenth of a fast run."""
     if sys.platform != "linux" or thread_count() == 1:
         return
@@ -55,9 +66,9 @@ def claim_ahead(array: np.ndarray) -> None:
     threading.Thread(target=claim, daemon=True).start()
 
 
-def release_freed() -> None:
-    """glibc keeps freed thumbnails for reuse, but the large arrays that follow cannot use that room."""
-    if sys.platform == "linux":
+def release_freed(capture: Burst) -> None:
+    """Return a long burst's freed thumbnails to the system. glibc keeps them, but large arrays cannot use that room."""
+    if sys.platform == "linux" and len(capture.frames) > _MANY_FRAMES:
         with contextlib.suppress(AttributeError, OSError):
             ctypes.CDLL(None).malloc_trim(0)
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from burst import finish, report
 from burst._shared.parallel import use_threads
-from burst.finish import _photo
-from burst.motion import FlowField
+from burst.motion import FlowField, dense_flow
 from burst.report import Record
 from capture_format._shared.atomic import atomic_output, check_output
 
@@ -29,22 +29,24 @@ class Result:
 
     @cached_property
     def image(self) -> np.ndarray:
-        """float32 (H, W, 3): sRGB from 0 to 1, or linear light if `linear` was asked for."""
+        """The photo, as float32 (H, W, 3): sRGB from 0 to 1, or linear light if `linear` was asked for."""
+        return self.render(self._record.look)
+
+    def render(self, look: finish.Look) -> np.ndarray:
+        """Finish the same merge with another look, as float32 (H, W, 3). Nothing is merged again."""
         with use_threads(self._threads):
-            return _photo.render(self._record.photo, self._record.look, np.float32)
+            return finish.render(self._record.photo, look)
 
     def flow(self, frame: int) -> np.ndarray:
-        """float32 (H, W, 2): (dx, dy) from each reference pixel to the same point in a frame; NaN if it was unused."""
+        """Return the (dx, dy) from each reference pixel to a frame, as float32 (H, W, 2); NaN if it was unused."""
         capture = self._record.capture
         shape, flow = (capture.height, capture.width), self._flows.get(range(len(capture.frames))[frame])
-        if flow is None:
-            return np.full((*shape, 2), np.nan, np.float32)
-        return np.dstack(tuple(flow.inverted().sampled(0, 0, 1, shape)))
+        return dense_flow(flow and flow.inverted(), shape)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the photo: .jpg, .png, .tif or .dng."""
+    def save(self, path: str | os.PathLike[str], *, look: finish.Look | None = None) -> None:
+        """Write the photo in the format that the suffix names, with the run's look unless another is given."""
         with use_threads(self._threads):
-            _photo.save(self._record.photo, self._record.look, self._checked(path))
+            finish.save(self._record.photo, look or self._record.look, self._checked(path))
 
     def save_flow(self, path: str | os.PathLike[str]) -> None:
         """Write every frame's `flow` as one .npy array."""
@@ -61,10 +63,8 @@ class Result:
 
     def save_report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page that shows what happened."""
-        from burst.report import write_report
-
         with use_threads(self._threads):
-            write_report(self._record, self._checked(path))
+            report.write_report(self._record, self._checked(path))
 
     def _checked(self, path: str | os.PathLike[str]) -> Path:
         check_output(Path(path), self._record.capture.files)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burst._shared import simd
 from burst._shared.jit import inline, jit
-from burst._shared.simd import absolute, fill16, load8, load16, maximum, store, total
 from burst._shared.vector_math import LOG2_E, exp2
 
 _L1_PASSES = 10
@@ -114,19 +114,19 @@ def _gather(
     n, room = table.shape[1], seen.shape[1]
     for i in range(0, length, 8):
         p, q = first + i, count + i
-        dx, dy = load8(table, p) - at[0], load8(table, n + p) - at[1]
-        exponent = load8(table, 3 * n + p) + load8(table, 6 * n + p) * dy * dy
-        exponent += dx * (load8(table, 4 * n + p) * dx + load8(table, 5 * n + p) * (dy + dy))
+        dx, dy = simd.load8(table, p) - at[0], simd.load8(table, n + p) - at[1]
+        exponent = simd.load8(table, 3 * n + p) + simd.load8(table, 6 * n + p) * dy * dy
+        exponent += dx * (simd.load8(table, 4 * n + p) * dx + simd.load8(table, 5 * n + p) * (dy + dy))
         if timed:
-            dt = load8(table, 2 * n + p) - at[2]
-            mixed = load8(table, 7 * n + p) * dx + load8(table, 8 * n + p) * dy
-            exponent += dt * (mixed + mixed + load8(table, 9 * n + p) * dt)
-            store(design, 3 * room + q, dt)
-        store(design, room + q, dx)
-        store(design, 2 * room + q, dy)
-        store(seen, q, exponent)
+            dt = simd.load8(table, 2 * n + p) - at[2]
+            mixed = simd.load8(table, 7 * n + p) * dx + simd.load8(table, 8 * n + p) * dy
+            exponent += dt * (mixed + mixed + simd.load8(table, 9 * n + p) * dt)
+            simd.store(design, 3 * room + q, dt)
+        simd.store(design, room + q, dx)
+        simd.store(design, 2 * room + q, dy)
+        simd.store(seen, q, exponent)
         for c in range(1, len(seen)):
-            store(seen, c * room + q, load8(table, (9 + c) * n + p))
+            simd.store(seen, c * room + q, simd.load8(table, (9 + c) * n + p))
 
 
 @inline
@@ -134,11 +134,15 @@ def _project(weighted: np.ndarray, design: np.ndarray, rows: int, count: int, ou
     """out[row, j] = weighted . design[j] for j < rows, three at a time; both arrays have two rows to spare."""
     room = design.shape[1]
     for j in range(0, rows, 3):
-        a = b = c = fill16(0)
+        a = b = c = simd.fill16(0)
         for i in range(0, count, 16):
-            w, p = load16(weighted, i), j * room + i
-            a, b, c = a + w * load16(design, p), b + w * load16(design, p + room), c + w * load16(design, p + 2 * room)
-        out[row, j], out[row, j + 1], out[row, j + 2] = total(a), total(b), total(c)
+            w, p = simd.load16(weighted, i), j * room + i
+            a, b, c = (
+                a + w * simd.load16(design, p),
+                b + w * simd.load16(design, p + room),
+                c + w * simd.load16(design, p + 2 * room),
+            )
+        out[row, j], out[row, j + 1], out[row, j + 2] = simd.total(a), simd.total(b), simd.total(c)
 
 
 @inline
@@ -192,41 +196,47 @@ def _fit_all(
             for k, c in np.ndindex(out.shape[:2]):
                 out[k, c, t, y, x] = np.nan
             continue
-        store(seen, count, fill16(-1e38))
-        highest = fill16(-1e38)
+        simd.store(seen, count, simd.fill16(-1e38))
+        highest = simd.fill16(-1e38)
         for i in range(0, count, 16):
-            exponent = load16(seen, i)
+            exponent = simd.load16(seen, i)
             for c in range(len(pilot)):
-                e = load16(seen, (1 + c) * room + i) - pilot[c, y, x]
-                exponent = maximum(exponent - e * e * color_rate, -1e38)
-            store(prior, i, exponent)
-            highest = maximum(highest, exponent)
-        store(weighted, 0, highest)
+                e = simd.load16(seen, (1 + c) * room + i) - pilot[c, y, x]
+                exponent = simd.maximum(exponent - e * e * color_rate, -1e38)
+            simd.store(prior, i, exponent)
+            highest = simd.maximum(highest, exponent)
+        simd.store(weighted, 0, highest)
         peak = weighted[0]  # weights are relative to the largest, or a narrow kernel's would all underflow
         for i in range(1, 16):
             peak = max(peak, weighted[i])
         for i in range(0, count, 16):
-            weight = exp2(load16(prior, i) - peak)
-            store(prior, i, weight)
-            store(weights, i, weight)
+            weight = exp2(simd.load16(prior, i) - peak)
+            simd.store(prior, i, weight)
+            simd.store(weights, i, weight)
             if terms > 1 + dimensions:
                 row = 1 + dimensions
                 for j in range(1, 1 + dimensions):
                     for k in range(j, 1 + dimensions):
-                        store(design, row * room + i, load16(design, j * room + i) * load16(design, k * room + i))
+                        simd.store(
+                            design,
+                            row * room + i,
+                            simd.load16(design, j * room + i) * simd.load16(design, k * room + i),
+                        )
                         row += 1
         for remaining in range(_L1_PASSES if l1_floor > 0 else 0, -1, -1):
             for row in range(terms + channels):
                 source, start = (design, row * room) if row < terms else (seen, (1 + row - terms) * room)
                 for i in range(0, count, 16):
-                    store(weighted, i, load16(weights, i) * load16(source, start + i))
+                    simd.store(weighted, i, simd.load16(weights, i) * simd.load16(source, start + i))
                 _project(weighted, design, min(row + 1, terms), count, system, row)
             _solve(system, terms, ridge)
             for i in range(0, count if remaining else 0, 16):  # reweighted least squares, for one channel
-                residual = load16(seen, room + i)
+                residual = simd.load16(seen, room + i)
                 for j in range(terms):
-                    residual -= load16(design, j * room + i) * system[terms, j]
-                store(weights, i, load16(prior, i) * l1_floor / maximum(absolute(residual), l1_floor))
+                    residual -= simd.load16(design, j * room + i) * system[terms, j]
+                simd.store(
+                    weights, i, simd.load16(prior, i) * l1_floor / simd.maximum(simd.absolute(residual), l1_floor)
+                )
         for k in range(min(terms, 1 + dimensions)):
             for c in range(channels):
                 out[k, c, t, y, x] = system[terms + c, k]

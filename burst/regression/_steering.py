@@ -8,9 +8,9 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from burst._shared import simd
 from burst._shared.jit import jit
 from burst._shared.parallel import parallel_map
-from burst._shared.simd import load8, maximum, sqrt, store
 from burst._shared.structure_tensor import structure_tensor
 from burst._shared.vector_math import exp2, log2
 
@@ -69,14 +69,14 @@ def steering_from_gradients(
 def _shape_kernels(tensor: np.ndarray, count: float, alpha: float, elongation_floor: float, scale_floor: float) -> None:
     size = tensor.shape[1]
     for i in range(0, size - 8, 8):
-        xx, xy, yy = load8(tensor, i), load8(tensor, size + i), load8(tensor, 2 * size + i)
+        xx, xy, yy = simd.load8(tensor, i), simd.load8(tensor, size + i), simd.load8(tensor, 2 * size + i)
         mean, half = (xx + yy) * 0.5, (xx - yy) * 0.5
-        radius = sqrt(half * half + xy * xy)
-        s1, s2 = sqrt(mean + radius), sqrt(maximum(mean - radius, 0.0))
+        radius = simd.sqrt(half * half + xy * xy)
+        s1, s2 = simd.sqrt(mean + radius), simd.sqrt(simd.maximum(mean - radius, 0.0))
         rho = (s1 + elongation_floor) / (s2 + elongation_floor)
         gamma = exp2(log2((s1 * s2 + scale_floor) * (1 / count)) * alpha)
         across, along = gamma * rho * 0.5, gamma / rho * 0.5
         tilt = (across - along) / (radius + 1e-20)
-        store(tensor, i, across + along + tilt * half)
-        store(tensor, size + i, tilt * xy)
-        store(tensor, 2 * size + i, across + along - tilt * half)
+        simd.store(tensor, i, across + along + tilt * half)
+        simd.store(tensor, size + i, tilt * xy)
+        simd.store(tensor, 2 * size + i, across + along - tilt * half)

@@ -20,7 +20,7 @@ def plot_kernels(result: Run, ax: Axes | None = None, *, frame: int | None = Non
     """
     record = result._record
     frame = record.summary["reference"] if frame is None else range(len(record.capture.frames))[frame]
-    grid, path, ax = record.deblurred.kernels, record.registration.motion.path, titled(ax, f"Blur of frame {frame}")
+    grid, path, ax = record.blur.kernels, record.registration.motion.path, titled(ax, f"Blur of frame {frame}")
     if frame not in (grid.indices if grid else record.indices):
         return excuse(ax, "this frame was left out")
     if grid:
@@ -61,10 +61,10 @@ def _reach(kernels: np.ndarray) -> int:
 
 def _from_gyro(path: CameraPath, place: int) -> np.ndarray:
     """(rows, columns, size, size): the gyro's path in one exposure, drawn into pixels."""
-    width, height = path.rig.width, path.rig.height
+    width, height = path.calibration.width, path.calibration.height
     columns, rows = (4, 3) if width >= height else (3, 4)
     x, y = np.meshgrid((np.arange(columns) + 0.5) * width / columns, (np.arange(rows) + 0.5) * height / rows)
-    trails = path.trail(place, np.column_stack([x.ravel(), y.ravel()]), 512)
+    trails = path.trajectory(place, np.column_stack([x.ravel(), y.ravel()]), 512)
     trails -= trails.mean(1, keepdims=True)
     reach = int(np.clip(abs(trails).max() + 2.5, _LEAST_REACH_PX, _MOST_REACH_PX))
     tents = np.maximum(1 - abs(trails[..., None] - np.arange(-reach, reach + 1)), 0)

@@ -7,7 +7,17 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from burst.imu import Rig, Shutter, excerpt, image_turns_px, integrate, interpolate, shutter_of, stated_rig, unlogged_s
+from burst.imu import (
+    CameraImuCalibration,
+    FrameTiming,
+    excerpt,
+    frame_timing,
+    image_turns_px,
+    integrate,
+    interpolate,
+    nominal_calibration,
+    unlogged_s,
+)
 from burst.report._axes import BLUE, GREEN, ORANGE, excuse, label, titled
 from burst.report._record import Record
 from burst.report._run import Run
@@ -20,17 +30,17 @@ def plot_sync(result: Run, ax: Axes | None = None, *, synchronised: bool = True)
     The log is read at the clock offset that was found, or with `synchronised=False` at the one that the files state.
     """
     record, ax = result._record, titled(ax, "After synchronisation" if synchronised else "Before synchronisation")
-    gyro, shutter, seen_px = record.capture.gyro, _shutter(record), record.registration.steps_px
-    found, stated = (record.deblurred.sync or record.registration.sync).rig, stated_rig(record.capture)
-    if gyro is None or shutter is None or len(gyro.timestamp_ns) < 2 or (synchronised and found is None):
+    gyro, timing, seen_px = record.capture.gyro, _timing(record), record.registration.steps_px
+    found, stated = (record.blur.sync or record.registration.sync).calibration, nominal_calibration(record.capture)
+    if gyro is None or timing is None or len(gyro.timestamp_ns) < 2 or (synchronised and found is None):
         return excuse(ax, record.summary["imu"]["reason"])
-    if len(seen_px) < 2 or np.diff(shutter.start_s).min() <= 0:
+    if len(seen_px) < 2 or np.diff(timing.start_s).min() <= 0:
         return excuse(ax, "it takes three frames, each with its own timestamp")
-    rig = found if found and synchronised else replace(found or stated, offset_s=stated.offset_s)
+    calibration = found if found and synchronised else replace(found or stated, offset_s=stated.offset_s)
 
     density = max(1, min(16, 800 // len(seen_px)))
     steps = np.arange((len(seen_px) - 1) * density + 1) / density
-    time_s, duration_s, told_px = _told(gyro, shutter, rig, steps)
+    time_s, duration_s, told_px = _told(gyro, timing, calibration, steps)
     at = slice(None, None, density)
     logged = np.isfinite(told_px[at, 0])
     compared = logged if logged.any() else ~logged
@@ -52,11 +62,14 @@ def plot_sync(result: Run, ax: Axes | None = None, *, synchronised: bool = True)
 def plot_offset_cost(result: Run, ax: Axes | None = None) -> Axes:
     """The image motion that the gyro leaves unexplained at each clock offset; dotted where the log misses frames."""
     record, ax = result._record, titled(ax, "Cost of each clock offset")
-    gyro, shutter, imu = record.capture.gyro, _shutter(record), record.summary["imu"]
+    gyro, timing, imu = record.capture.gyro, _timing(record), record.summary["imu"]
     sync = record.registration.sync
-    if gyro is None or shutter is None or sync.offsets_s is None or sync.misfit_px is None:
+    if gyro is None or timing is None or sync.offsets_s is None or sync.misfit_px is None:
         return excuse(ax, sync.reason or "no offsets were searched")
-    middle_s, log_s = shutter.middle_s(record.registration.motion.rig), (gyro.timestamp_ns - shutter.origin_ns) * 1e-9
+    middle_s, log_s = (
+        timing.middle_s(record.registration.motion.calibration),
+        (gyro.timestamp_ns - timing.origin_ns) * 1e-9,
+    )
     missing_s = unlogged_s(log_s, middle_s[0] + sync.offsets_s, middle_s[-1] + sync.offsets_s)
     # With too few frames in the log to compare, the misfit is a meaningless zero.
     misfit_px = np.where(sync.misfit_px > 0, sync.misfit_px, np.nan)
@@ -73,19 +86,24 @@ def plot_offset_cost(result: Run, ax: Axes | None = None) -> Axes:
     return label(ax, "IMU stamp minus camera stamp (ms)", "Unexplained motion, RMS (px)")
 
 
-def _shutter(record: Record) -> Shutter | None:
-    shutter = shutter_of(record.capture)
-    return shutter and shutter.take(np.array(record.indices))
+def _timing(record: Record) -> FrameTiming | None:
+    timing = frame_timing(record.capture)
+    return timing and timing.take(np.array(record.indices))
 
 
-def _told(gyro: ImuLog, shutter: Shutter, rig: Rig, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _told(
+    gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For steps that start at fractional frames: their times, (n,); durations, (n, 1); and logged motion, (n, 3)."""
-    ends, frames = np.stack([steps, steps + 1]), np.arange(len(shutter.start_s))
-    middle_s, exposure_s = np.interp(ends, frames, shutter.middle_s(rig)), np.interp(ends, frames, shutter.exposure_s)
-    at_s = (middle_s + rig.offset_s)[..., None] + exposure_s[..., None] * ((np.arange(16) + 0.5) / 16 - 0.5)
-    log_s, rate = excerpt(gyro, shutter.origin_ns, at_s.min(), at_s.max())
+    ends, frames = np.stack([steps, steps + 1]), np.arange(len(timing.start_s))
+    middle_s, exposure_s = (
+        np.interp(ends, frames, timing.middle_s(calibration)),
+        np.interp(ends, frames, timing.exposure_s),
+    )
+    at_s = (middle_s + calibration.offset_s)[..., None] + exposure_s[..., None] * ((np.arange(16) + 0.5) / 16 - 0.5)
+    log_s, rate = excerpt(gyro, timing.origin_ns, at_s.min(), at_s.max())
     first, last = interpolate(at_s, log_s, integrate(log_s, rate)).mean(2)
-    turns = (last - first) @ rig.cam_from_gyro.T * [1 - rig.stabilised, 1 - rig.stabilised, 1]
+    turns = (last - first) @ calibration.cam_from_gyro.T * [1 - calibration.ois_gain, 1 - calibration.ois_gain, 1]
     duration_s = middle_s[1] - middle_s[0]
     turns[unlogged_s(log_s, at_s[0, :, 0], at_s[1, :, -1]) > 0.02 * duration_s] = np.nan
-    return middle_s.mean(0), duration_s[:, None], image_turns_px(turns, rig)
+    return middle_s.mean(0), duration_s[:, None], image_turns_px(turns, calibration)

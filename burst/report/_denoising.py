@@ -37,7 +37,7 @@ def plot_shrinkage(result: Run, ax: Axes | None = None) -> Axes:
     """The share of a luma edge's wavelet coefficients that the fitted estimator keeps, at each scale."""
     record, ax = result._record, titled(ax, "The estimator's curve")
     if record.shrinkage is None:
-        deblurred = record.deblurred.radiance is not None
+        deblurred = record.blur.accepted
         return excuse(ax, "deblurring removes noise its own way" if deblurred else "the wavelet estimator did not run")
     levels = [(lv.step << octave, lv) for octave, each in enumerate(record.shrinkage.octaves) for lv in each]
     heights = np.linspace(0, 6, 19)

@@ -33,7 +33,7 @@ def plot_frames_merged(result: Run, ax: Axes | None = None) -> Axes:
     record, ax = result._record, titled(ax, "Frames merged")
     counts = frames_merged(record)
     if counts is None:
-        deblurred = record.deblurred.radiance is not None
+        deblurred = record.blur.accepted
         return excuse(ax, "deblurring merges frames its own way" if deblurred else "only denoising makes this map")
     if (shrink := _MAP_PX / max(counts.shape)) < 1:
         size = [max(1, round(length * shrink)) for length in counts.shape[::-1]]

@@ -69,7 +69,7 @@ def write_report(record: Record, path: Path) -> None:
 def _blur_plots(record: Record) -> dict[_Plot, str]:
     plots: dict[_Plot, str] = {}
     blurs, reference = blurs_px(record), record.summary["reference"]
-    grid = record.deblurred.kernels
+    grid = record.blur.kernels
     worst = max(grid.indices if grid else blurs, key=blurs.__getitem__, default=reference)
     for frame in dict.fromkeys([reference, worst]):
         role = "the reference" if frame == reference else "the most shaken frame"

@@ -24,7 +24,7 @@ _CROP_PX, _OVERVIEW_PX, _OVERVIEW_BYTES = 296, 1600, 600_000
 
 def comparison(record: Record) -> Element:
     look = replace(record.look, linear=False)
-    before, after = render_reference(record, look, np.uint8), render(record.photo, look, np.uint8)
+    before, after = render_reference(record, look, np.uint8), render(record.photo, look, dtype=np.uint8)
     crops, (height, width) = choose_crops(after, frames_merged(record)), after.shape[:2]
     pins = [_pin(number, crop, width, height) for number, crop in enumerate(crops.values(), 1)]
     slider = tag(

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from burst.deblur import Deblurred
-from burst.finish import Look, Photo
+from burst.deblur import BlurEstimate
+from burst.finish import Look
 from burst.motion import Registration
 from burst.noise import NoiseModel
 from burst.restore import Shrinkage
-from burst.sensor import LinearFrame
+from burst.sensor import LinearFrame, LinearImage
 from capture_format import Burst
 
 
@@ -20,7 +20,7 @@ from capture_format import Burst
 class Record:
     capture: Burst
     summary: dict[str, Any]
-    photo: Photo
+    photo: LinearImage
     look: Look
     reference: LinearFrame
     indices: list[int]
@@ -30,4 +30,4 @@ class Record:
     frames_merged: np.ndarray | None
     """A coarse map of the effective number of frames."""
     shrinkage: Shrinkage | None
-    deblurred: Deblurred
+    blur: BlurEstimate

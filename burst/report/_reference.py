@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from burst._shared import srgb
-from burst.finish import Developer, Look, _render, plan_tone
+from burst.finish import Developer, Look, finished, plan_tone, render
 from burst.report._record import Record
 from burst.report._run import Run, upright
 from burst.sensor import LinearFrame
@@ -42,10 +42,10 @@ def render_reference(record: Record, look: Look, dtype: DTypeLike) -> np.ndarray
     low, high = srgb.encode(np.maximum(level + np.sqrt(record.noise.variance(level)) * np.array([-1, 1]), 0))
     alone = replace(merged, radiance=np.ascontiguousarray(radiance), clip_level=1.0, noise_sigma=(high - low) / 2)
     if look.linear:
-        return _render.render(alone, look, dtype)
+        return render(alone, look, dtype=dtype)
     # Planned on the frame itself, the tone would follow its noise.
     tone = plan_tone(merged, look, Developer(merged))
-    return np.ascontiguousarray(upright(_render.finished(alone, look, np.dtype(dtype), 1, tone), record))
+    return np.ascontiguousarray(upright(finished(alone, look, np.dtype(dtype), 1, tone), record))
 
 
 def _demosaiced(frame: LinearFrame) -> np.ndarray:

@@ -26,18 +26,20 @@ def upright(stored: np.ndarray, record: Record) -> np.ndarray:
 
 def blurs_px(record: Record) -> dict[int, float]:
     """By index in the capture, each frame's blur length: by the gyro if it logged the exposure, else by its kernel."""
-    path, grid, blurs = record.registration.motion.path, record.deblurred.kernels, {}
+    path, grid, blurs = record.registration.motion.path, record.blur.kernels, {}
     if grid:
         rows, columns, size = grid.refined.shape[1:4]
-        places = np.indices((size, size)).reshape(2, -1)
+        kept_indices = np.indices((size, size)).reshape(2, -1)
         for index, kernel in zip(grid.indices, grid.refined[:, rows // 2, columns // 2], strict=True):
-            spread = np.cov(places, aweights=np.maximum(kernel, 0).ravel() + 1e-12, ddof=0)
+            spread = np.cov(kept_indices, aweights=np.maximum(kernel, 0).ravel() + 1e-12, ddof=0)
             blurs[index] = float(np.sqrt(12 * np.trace(spread)))
     if path is None:
         return blurs
-    start_s, exposure_s = path.shutter.start_s + path.rig.readout_s / 2, path.shutter.exposure_s
+    start_s, exposure_s = path.timing.start_s + path.calibration.readout_s / 2, path.timing.exposure_s
     logged = unlogged_s(path.time_s, start_s, start_s + exposure_s) < 0.05 * exposure_s
-    return blurs | {index: path.blur_px(place) for place, index in enumerate(record.indices) if logged[place]}
+    return blurs | {
+        index: path.blur_px(kept_index) for kept_index, index in enumerate(record.indices) if logged[kept_index]
+    }
 
 
 def frames_merged(record: Record) -> np.ndarray | None:

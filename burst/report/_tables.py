@@ -32,7 +32,11 @@ def clock_story(record: Record) -> str:
     imu = record.summary["imu"]
     if not imu["used"]:
         return f"The frames were aligned from the images alone: {imu['reason']}."
-    use = "Corrected, it guided the alignment." if record.registration.sync.rig else "That was found from the blur."
+    use = (
+        "Corrected, it guided the alignment."
+        if record.registration.sync.calibration
+        else "That was found from the blur."
+    )
     return (
         f"The gyro stamps an instant {abs(imu['offset_ms']):.2f} ± {imu['offset_sigma_ms']:.2f} ms "
         f"{'later' if imu['offset_ms'] >= 0 else 'earlier'} than the camera does. {use}"
@@ -84,12 +88,12 @@ def frames(record: Record) -> Element:
 
 
 def _fate(record: Record, index: int) -> str:
-    fate, deblurred = record.summary["frames"][index], record.deblurred
+    fate, blur = record.summary["frames"][index], record.blur
     if not fate["used"]:
         return f"Left out: {fate['reason']}"
     if index == record.summary["reference"]:
         return "Reference"
-    if deblurred.radiance is not None and deblurred.kernels and index not in deblurred.kernels.indices:
+    if blur.accepted and blur.kernels and index not in blur.kernels.indices:
         return "Aligned, but left out of deblurring"
     return "Merged"
 

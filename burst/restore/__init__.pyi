@@ -1,7 +1,11 @@
-from ._effort import Effort as Effort
+from ._denoise import Denoised as Denoised
+from ._denoise import denoise as denoise
+from ._estimators import METHODS as METHODS
+from ._function import Denoiser as Denoiser
 from ._metrics import noise2noise_mse as noise2noise_mse
 from ._metrics import noise2noise_ssim as noise2noise_ssim
 from ._metrics import noise2noise_variance as noise2noise_variance
 from ._metrics import noise2noise_wssim as noise2noise_wssim
+from ._settings import DenoiseSettings as DenoiseSettings
 from ._shrinkage import Level as Level
 from ._shrinkage import Shrinkage as Shrinkage

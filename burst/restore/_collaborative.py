@@ -15,7 +15,7 @@ from burst._shared.jit import inline, precompiled
 PATCH = 8
 
 
-def collaborate(
+def collaborative_wiener(
     noisy: np.ndarray, pilot: np.ndarray, variance: np.ndarray, spectrum: np.ndarray, step: int, reach: int, group: int
 ) -> np.ndarray:
     """All images are (3, h, w). A DCT coefficient's noise is `variance` at its patch times `spectrum`, (3, 8, 8).

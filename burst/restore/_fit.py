@@ -17,9 +17,9 @@ from burst._shared.jit import precompiled
 from burst._shared.separable import zeros
 from burst.restore._bands import FEATURES, logistic
 
-MIX = 0.3
+ALPHA = 0.3
 """The a above."""
-START = np.array(
+INITIAL_WEIGHTS = np.array(
     [
         [[-3.5, 0.15, 0.8, 0.3, 0.4, -0.1, 0.0], [1.3, -1.4, 0.8, 1.3, 1.0, 0.3, 0.0]],
         *[[[-4.5, 0.0, 0.9, 0.3, 0.5, 0.2, 0.1], [0.0, -0.9, 0.5, 1.1, 0.8, 0.3, 0.6]]] * 2,
@@ -27,10 +27,10 @@ START = np.array(
     np.float32,
 )
 """Per channel, a typical burst's weights: where the fit starts, and stays if there is little to learn from."""
-DECISIVENESS = 1.7
+LOGIT_SCALE = 1.7
 """Multiplies the fitted logits. Each band is fitted alone, but the synthesis averages four overlapping coefficients,
 which removes much of the noise that a harder decision lets through (Raphan and Simoncelli 2008)."""
-_PULL = 8.0
+_RIDGE = 8.0
 # A calmer context must never raise a gain, or noise would come back wherever it is weaker than the map says.
 _LEAST = np.array([[-30, -0.5, 0, 0, 0, -0.2, 0], [-30, -2, 0, 0, 0, -0.2, 0]])
 _TERMS = 2 * FEATURES + 1
@@ -51,30 +51,30 @@ def fit_gains(
         for records, target in blocks:
             _normal_equations(records, target, keep, weights.ravel(), skip, terms, sums)
         lower = sums.sum(-1, float)
-        normal = (lower + np.tril(lower, -1).T)[:-1, :-1] * skip + _PULL * np.eye(2 * FEATURES)
+        normal = (lower + np.tril(lower, -1).T)[:-1, :-1] * skip + _RIDGE * np.eye(2 * FEATURES)
         away = (weights - start).ravel()
-        return lower[-1, -1] + _PULL * away @ away, normal, lower[-1, :-1] - _PULL * away
+        return lower[-1, -1] + _RIDGE * away @ away, normal, lower[-1, :-1] - _RIDGE * away
 
     weights, damping = start, 0.02
-    cost, normal, pull = state(weights)
+    cost, normal, gradient = state(weights)
     for _ in range(steps):
         for _ in range(3):
-            change = _step(normal + damping * np.diag(np.diag(normal)), pull, (_LEAST - weights).ravel())
+            change = _step(normal + damping * np.diag(np.diag(normal)), gradient, (_LEAST - weights).ravel())
             trial = (weights + change.reshape(2, FEATURES)).astype(np.float32)
             if (tried := state(trial))[0] < cost:
-                weights, (cost, normal, pull), damping = trial, tried, damping / 4
+                weights, (cost, normal, gradient), damping = trial, tried, damping / 4
                 break
             damping *= 10
     return weights
 
 
-def _step(normal: np.ndarray, pull: np.ndarray, least: np.ndarray) -> np.ndarray:
+def _step(normal: np.ndarray, gradient: np.ndarray, least: np.ndarray) -> np.ndarray:
     """Solve the normal equations, pinning whatever would fall below `least`."""
-    change, free = np.linalg.solve(normal, pull), np.ones(len(pull), bool)
+    change, free = np.linalg.solve(normal, gradient), np.ones(len(gradient), bool)
     while (change < least).any():
         free &= change >= least
         change = np.where(free, 0, least)
-        change[free] = np.linalg.solve(normal[np.ix_(free, free)], (pull - normal @ change)[free])
+        change[free] = np.linalg.solve(normal[np.ix_(free, free)], (gradient - normal @ change)[free])
     return change
 
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from burst._shared.parallel import Tile
 from burst._shared.separable import halved
-from burst.merge import spread_out, squares_of
+from burst.merge import patch_tiles, spread_out
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
-    """An image (3, h, w), and maps at any resolution that span it; see `Merged`."""
+class NoisyImage:
+    """An image (3, h, w), and maps at any resolution that span it; see `SplitMerge`."""
 
     image: np.ndarray
     variance: np.ndarray
-    balanced: np.ndarray
+    split_valid: np.ndarray
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -34,49 +34,49 @@ class Picture:
             cv2.warpAffine(plane, matrix, tile.shape[::-1], target, flags, cv2.BORDER_REPLICATE)
         return out
 
-    def octaves(self, most: int) -> list[Picture]:
+    def octaves(self, most: int) -> list[NoisyImage]:
         """Itself, then each half of it that is large enough to denoise."""
         if most == 1 or min(self.shape) < 48:
             return [self]
-        return [self, *Picture(halved(self.image), self.variance, self.balanced).octaves(most - 1)]
+        return [self, *NoisyImage(halved(self.image), self.variance, self.split_valid).octaves(most - 1)]
 
-    def sample(self, noise: Mapping[Tile, np.ndarray] | np.ndarray, count: int) -> Sample:
-        """Up to `count` squares, stacked in a column. `noise` is known in some squares, or everywhere."""
+    def patches(self, noise: Mapping[Tile, np.ndarray] | np.ndarray, count: int) -> TrainingPatches:
+        """Up to `count` patches, stacked in a column. `noise` is known in some patches, or everywhere."""
         if isinstance(noise, np.ndarray):
-            noise = {square: noise[:, *square.slices] for square in squares_of(self.shape, 4 * count)}
+            noise = {tile: noise[:, *tile.slices] for tile in patch_tiles(self.shape, 4 * count)}
         centres = np.array([(s.top + s.bottom, s.left + s.right) for s in noise]) / 2
-        usable = self.balanced[*(centres * self.balanced.shape / self.shape).astype(int).T]
-        squares = spread_out([s for s, ok in zip(noise, usable | ~usable.any(), strict=True) if ok], count)
-        balanced = np.stack([self.local(self.balanced[None].view(np.uint8), square)[0] for square in squares]) > 0
-        inner = np.zeros(squares[0].shape, bool)
+        usable = self.split_valid[*(centres * self.split_valid.shape / self.shape).astype(int).T]
+        chosen = spread_out([s for s, ok in zip(noise, usable | ~usable.any(), strict=True) if ok], count)
+        split_valid = np.stack([self.local(self.split_valid[None].view(np.uint8), tile)[0] for tile in chosen]) > 0
+        inner = np.zeros(chosen[0].shape, bool)
         inner[*(slice(min(10, n // 4), -min(10, n // 4)) for n in inner.shape)] = True
-        balanced = balanced & inner if (balanced & inner).mean() > 0.02 else balanced | inner
-        return Sample(
-            np.concatenate([self.image[:, *square.slices] for square in squares], 1),
-            np.concatenate([self.local(self.variance, square) for square in squares], 1),
-            balanced.reshape(-1, inner.shape[1]),
-            np.concatenate([noise[square] for square in squares], 1),
+        split_valid = split_valid & inner if (split_valid & inner).mean() > 0.02 else split_valid | inner
+        return TrainingPatches(
+            np.concatenate([self.image[:, *tile.slices] for tile in chosen], 1),
+            np.concatenate([self.local(self.variance, tile) for tile in chosen], 1),
+            split_valid.reshape(-1, inner.shape[1]),
+            np.concatenate([noise[tile] for tile in chosen], 1),
             len(inner),
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Sample(Picture):
-    """Its maps are at full resolution, and `balanced` leaves out the squares' seams."""
+class TrainingPatches(NoisyImage):
+    """Its maps are at full resolution, and `split_valid` leaves out the patches' seams."""
 
     noise: np.ndarray
-    square_rows: int
+    patch_rows: int
 
-    def nudged(self, amount: float) -> Sample:
+    def recorrupt(self, amount: float) -> TrainingPatches:
         return replace(self, image=self.image + np.float32(amount) * self.noise)
 
-    def parts(self) -> list[Sample]:
-        """A few squares each, so that they stay in the cache."""
-        arrays, count = (self.image, self.variance, self.balanced, self.noise), self.shape[0] // self.square_rows
-        step = self.square_rows * min(8, -(-count // 2))
+    def parts(self) -> list[TrainingPatches]:
+        """A few patches each, so that they stay in the cache."""
+        arrays, count = (self.image, self.variance, self.split_valid, self.noise), self.shape[0] // self.patch_rows
+        step = self.patch_rows * min(8, -(-count // 2))
 
-        def part(top: int) -> Sample:
-            image, variance, balanced, noise = (np.ascontiguousarray(a[..., top : top + step, :]) for a in arrays)
-            return Sample(image, variance, balanced, noise, self.square_rows)
+        def part(top: int) -> TrainingPatches:
+            image, variance, split_valid, noise = (np.ascontiguousarray(a[..., top : top + step, :]) for a in arrays)
+            return TrainingPatches(image, variance, split_valid, noise, self.patch_rows)
 
         return [part(top) for top in range(0, self.shape[0], step)]

@@ -15,8 +15,8 @@ import numpy as np
 from burst._shared.parallel import parallel_map
 from burst._shared.wavelet import analyse
 from burst.restore._bands import WIDE_FEATURE
-from burst.restore._fit import MIX
-from burst.restore._noisy import Sample
+from burst.restore._fit import ALPHA
+from burst.restore._noisy import TrainingPatches
 from burst.restore._shrinkage import Level, Shrinkage
 
 _SOFTENED = 0.85  # the share of the finest band's energy that survives interpolation, in both groups alike
@@ -25,19 +25,19 @@ _OPENINGS = (0.0, 0.3, 0.6, 1.0, 1.4)
 _KEPT_LEAD = 0.6  # WSSIM is flat near its top, so the widest opening that keeps this share of the lead is taken
 
 
-def textured(shrinkage: Shrinkage, sample: Sample) -> Shrinkage:
+def textured(shrinkage: Shrinkage, patches: TrainingPatches) -> Shrinkage:
     fine = shrinkage.octaves[0]
-    inputs = [sample.nudged(sign * MIX) for sign in (1, -1)]
+    inputs = [patches.recorrupt(sign * ALPHA) for sign in (1, -1)]
 
     def bands(images: list[np.ndarray]) -> np.ndarray:
         """(levels, n) luma details."""
         low, found = np.stack([image[0] for image in images]), []
         for level in range(len(fine)):
             low, details = analyse(low, level)
-            found.append(details[..., sample.balanced].ravel())
+            found.append(details[..., patches.split_valid].ravel())
         return np.array(found)
 
-    others = bands([sample.nudged(-sign * _NOISE_SURPLUS / MIX).image for sign in (1, -1)])
+    others = bands([patches.recorrupt(-sign * _NOISE_SURPLUS / ALPHA).image for sign in (1, -1)])
     energy = np.maximum(np.mean(bands([each.image for each in inputs]) * others, 1), 0)  # E[Y1 Y2]
     energy[0] /= _SOFTENED
     mixes = np.array([(1, *extra) for extra in product(np.arange(0, 0.8, 0.04), repeat=len(fine))])

@@ -11,9 +11,9 @@ import numpy as np
 from burst._shared import simd, srgb
 from burst._shared.jit import precompiled
 from burst._shared.parallel import Tile
-from burst._shared.separable import aligned
-from burst.sensor._faults import Faults
-from burst.sensor._squares import looked_up_squares, scaled_squares
+from burst._shared.separable import empty
+from burst.sensor._correction import DefectCorrection
+from burst.sensor._patches import looked_up_patches, scaled_patches
 from capture_format import Pixels
 
 _GREY = np.array([0.25, 0.5, 0.25], np.float32)  # what a Bayer mosaic averages to
@@ -26,7 +26,7 @@ class LinearFrame:
     pixels: Pixels
     gain: float = 1.0
     """Scales this frame's light to the reference frame's."""
-    faults: Faults | None = None
+    correction: DefectCorrection | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -77,13 +77,13 @@ class LinearFrame:
         codes, corner = self.pixels.data, (box.top, box.left)
         if box != box.clipped(self.shape):
             codes, corner = _mirrored(codes, box), (0, 0)
-        out = aligned((1 if self.is_mosaic else 3, *box.shape)) if out is None else out
+        out = empty((1 if self.is_mosaic else 3, *box.shape)) if out is None else out
         if self.is_mosaic and self.pixels.transfer == "linear" and box.shape[1] >= 16:
             _scale(codes, *corner, np.float32(int(self.pixels.white)), self.levels, out[0])
         else:
             _look_up(codes.reshape(len(codes), -1), *corner, self.tables, out)
-        if self.faults:
-            self.faults.mend(out[0], box, self.gain)
+        if self.correction:
+            self.correction.apply(out[0], box, self.gain)
         return out
 
     @cached_property
@@ -92,14 +92,14 @@ class LinearFrame:
         black = np.tile(np.reshape(self.pixels.black, (2, 2)), 8)
         return np.stack([black, self.gain / (self.pixels.white - black)], 1).astype(np.float32)
 
-    def squares(self, corners: np.ndarray, size: int, channel: int | None = None) -> np.ndarray:
+    def patches(self, corners: np.ndarray, size: int, channel: int | None = None) -> np.ndarray:
         """(n, size, size) radiance at the (x, y) `corners`: the mosaic itself, or grey or one channel of RGB."""
         pixels = self.pixels
         if not self.is_mosaic:
             mix = _GREY if channel is None else np.eye(3, dtype=np.float32)[channel]
-            return looked_up_squares(pixels.data, corners, size, self.tables[:3] * mix[:, None])
+            return looked_up_patches(pixels.data, corners, size, self.tables[:3] * mix[:, None])
         black = sum(pixels.black) / 4
-        return scaled_squares(pixels.data, corners, size, black, self.gain / (pixels.white - black))
+        return scaled_patches(pixels.data, corners, size, black, self.gain / (pixels.white - black))
 
 
 @lru_cache

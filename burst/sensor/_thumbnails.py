@@ -7,7 +7,7 @@ import numpy as np
 
 from burst._shared import simd
 from burst._shared.jit import precompiled
-from burst._shared.separable import aligned
+from burst._shared.separable import empty
 from burst.sensor._linear import LinearFrame, grey
 
 _first_quads, _last_quads = (
@@ -29,7 +29,7 @@ def thumbnails(frame: LinearFrame, factor: int) -> tuple[np.ndarray, np.ndarray]
         return grey(colour), halved(colour)
     fine, coarse = np.empty((height, width), np.float32), np.empty((height // 2, width // 2, 3), np.float32)
     shares = np.eye(3)[:, pixels.cfa] / np.bincount(pixels.cfa)[:, None]
-    lines = aligned((2 * frame.shape[1],)), aligned((2 * width + 4,))
+    lines = empty((2 * frame.shape[1],)), empty((2 * width + 4,))
     _bin(pixels.data, factor, frame.levels, np.ascontiguousarray(shares, np.float32), *lines, fine, coarse)
     return fine, coarse
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from burst._shared import simd
 from burst._shared.jit import inline, jit
 from burst._shared.parallel import parallel_map
-from burst._shared.simd import fill4, load4, shuffle, store
 from burst.simulate._hand import Hand
 from burst.simulate._scene import Layer
 from burst.simulate._settings import Settings
@@ -16,7 +16,7 @@ from burst.simulate._settings import Settings
 _BAND_ROWS = 96
 _BLUR_STEP_PX = 0.5
 _MOST_STEPS = 512
-_opacity = shuffle(3, 3, 3, 3)
+_opacity = simd.shuffle(3, 3, 3, 3)
 
 
 class Optics:
@@ -125,9 +125,14 @@ def _sample(texels: np.ndarray, start: int, columns: int, x: float, y: float) ->
     left, top = int(x), int(y)
     a, b, c, d = _spline_weights(x - left)
     at = start + 4 * ((top - 1) * columns + left - 1)
-    value = fill4(0.0)
+    value = simd.fill4(0.0)
     for weight in _spline_weights(y - top):
-        row = load4(texels, at) * a + load4(texels, at + 4) * b + load4(texels, at + 8) * c + load4(texels, at + 12) * d
+        row = (
+            simd.load4(texels, at) * a
+            + simd.load4(texels, at + 4) * b
+            + simd.load4(texels, at + 8) * c
+            + simd.load4(texels, at + 12) * d
+        )
         value += row * weight
         at += 4 * columns
     return value
@@ -138,9 +143,9 @@ def _integrate(texels: np.ndarray, extents: np.ndarray, H: np.ndarray, rays: np.
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             u, v = rays[row, column, 0], rays[row, column, 1]
-            light = fill4(0.0)
+            light = simd.fill4(0.0)
             for step in range(H.shape[1]):
-                seen = fill4(0.0)
+                seen = simd.fill4(0.0)
                 for layer in range(H.shape[2]):
                     h = H[row, step, layer]
                     depth = max(h[2, 0] * u + h[2, 1] * v + h[2, 2], 1e-3)
@@ -153,4 +158,4 @@ def _integrate(texels: np.ndarray, extents: np.ndarray, H: np.ndarray, rays: np.
                         value = _sample(texels, extents[layer, 0], columns, max(x, 1.0), max(y, 1.0))
                         seen = value + seen * (1.0 - _opacity(value, value))
                 light += seen
-            store(out, 4 * (row * out.shape[1] + column), light * (1.0 / H.shape[1]))
+            simd.store(out, 4 * (row * out.shape[1] + column), light * (1.0 / H.shape[1]))

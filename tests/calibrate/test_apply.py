@@ -9,10 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 from skimage import data
 
-from burst.calibrate import CameraProfile, plot_allan, plot_noise
-from burst.calibrate._apply import apply_profile
-from burst.imu._rig import stated_rig
-from burst.motion._align import stated_doubt
+from burst.calibrate import CameraProfile, apply_profile, plot_allan, plot_noise
+from burst.imu import nominal_calibration, nominal_sigmas
 from burst.simulate import simulate
 from capture_format import CaptureError
 
@@ -41,34 +39,51 @@ def test_version_1_reads_and_is_written_back_the_same(profile, tmp_path):
     assert "1900 ± 19 px" in str(profile) and "1.000 ± 0.050° from the axes -y,-x,-z" in str(profile)
 
 
-def test_every_value_reaches_the_rig(profile, whole):
-    _, rig, doubt, _ = apply_profile(VERSION_1, replace(whole, camera=replace(whole.camera, offset_hint_ns=10**9)))
-    assert (rig.focal_px, rig.principal_point_px, rig.k1, rig.stabilised) == (1900, (385.5, 283.5), -0.05, 0.3)
-    assert (rig.readout_s, rig.offset_s, rig.gyro_noise_rad_per_root_s) == pytest.approx((0.025, 0.9786, 1.5e-4))
+def applied(profile, capture):
+    _, prior, noise = apply_profile(profile, capture)
+    return prior.calibration, prior.sigmas, noise
+
+
+def test_every_value_reaches_the_prior(profile, whole):
+    calibration, sigmas, _ = applied(VERSION_1, replace(whole, camera=replace(whole.camera, offset_hint_ns=10**9)))
+    assert (calibration.focal_px, calibration.principal_point_px, calibration.k1, calibration.ois_gain) == (
+        1900,
+        (385.5, 283.5),
+        -0.05,
+        0.3,
+    )
+    assert (calibration.readout_s, calibration.offset_s, calibration.gyro_noise_rad_per_root_s) == pytest.approx(
+        (0.025, 0.9786, 1.5e-4)
+    )
     rate = np.array([0.1, 0.2, 0.3])
     logged = 1.02 * rate @ profile.R_cam_from_imu + profile.gyro_bias_rad_s
-    assert rig.cam_from_gyro @ logged - rig.bias_rad_s == pytest.approx(rate, abs=1e-6)
+    assert calibration.cam_from_gyro @ logged - calibration.bias_rad_s == pytest.approx(rate, abs=1e-6)
     expected = np.hypot([1e-4, 0.01, 1e-4, 0.01, 3e-4, 0.004, np.radians(0.2)], [1e-3, 5e-3, 0, 0.02, 2e-3, 2e-3, 5e-4])
-    found = doubt.offset_s, doubt.focal_share, doubt.readout_s, doubt.stabilised
-    assert (*found, doubt.bias_rad_s, doubt.gain_share, doubt.mount_rad) == pytest.approx(expected)
+    found = sigmas.offset_s, sigmas.focal_share, sigmas.readout_s, sigmas.ois_gain
+    assert (*found, sigmas.bias_rad_s, sigmas.gain_share, sigmas.mount_rad) == pytest.approx(expected)
 
 
 def test_another_size_scales_the_lens_and_keeps_its_own_readout_and_noise(half):
-    _, rig, _, noise = apply_profile(VERSION_1, half)
-    assert (rig.focal_px, rig.principal_point_px, rig.readout_s, noise) == (950, (192.5, 141.5), 0.02, None)
+    calibration, _, noise = applied(VERSION_1, half)
+    assert (calibration.focal_px, calibration.principal_point_px, calibration.readout_s, noise) == (
+        950,
+        (192.5, 141.5),
+        0.02,
+        None,
+    )
 
 
 def test_undetermined_values_are_ignored(profile, whole):
-    _, rig, doubt, _ = apply_profile(replace(profile, undetermined=dict.fromkeys(profile.sigma, "")), whole)
-    assert doubt == stated_doubt(whole)
-    for name, value in vars(stated_rig(whole)).items():
-        assert name == "principal_point_px" or np.array_equal(getattr(rig, name), value), name
+    calibration, sigmas, _ = applied(replace(profile, undetermined=dict.fromkeys(profile.sigma, "")), whole)
+    assert sigmas == nominal_sigmas(whole)
+    for name, value in vars(nominal_calibration(whole)).items():
+        assert name == "principal_point_px" or np.array_equal(getattr(calibration, name), value), name
 
 
 @pytest.mark.parametrize(("iso", "shot", "read"), [(100, 1e-4, 1e-6), (400, 4e-4, 4e-6), (3200, 3.2e-3, 6.4e-5)])
 def test_noise_follows_the_reference_iso(whole, iso, shot, read):
     frames = replace(whole.frames[0], iso=iso), replace(whole.frames[1], iso=6400)
-    noise = apply_profile(VERSION_1, replace(whole, frames=frames), 0)[3]
+    noise = apply_profile(VERSION_1, replace(whole, frames=frames), reference=0)[2]
     assert (noise.shot[1], noise.read[1]) == pytest.approx((shot, read))
 
 
@@ -103,7 +118,7 @@ def test_other_files_are_not_profiles(half, samples):
 
 
 def test_applying_imports_nothing_slow():
-    code = "import sys, burst.calibrate._apply; print({'scipy.optimize', 'matplotlib', 'pandas'} & set(sys.modules))"
+    code = "import sys, burst.calibrate; print({'scipy.optimize', 'matplotlib', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

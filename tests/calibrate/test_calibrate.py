@@ -8,8 +8,7 @@ import pytest
 from skimage import data
 
 from benchmarks.calibration import coverage, trial
-from burst.calibrate import CameraProfile, calibrate
-from burst.calibrate._apply import apply_profile
+from burst.calibrate import CameraProfile, apply_profile, calibrate
 from burst.simulate import simulate
 from capture_format import Burst, CaptureError, ImuLog
 from tests import recordings

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from burst.deblur._operator import blur_operator, cell_corners, joined, split
 from burst.deblur._prior import denoised
-from burst.deblur._refine import _Tether
-from burst.deblur._smear import cell_corners, joined, smear, split
+from burst.deblur._refine import GyroPathPenalty
 from burst.deblur._spectra import _BASIS, _USED, Spectra
 
 BAYER = np.array([(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 2)])
@@ -12,18 +12,18 @@ BAYER = np.array([(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 2)])
 
 def random_blur(rng, shape=(70, 80)):
     corners = cell_corners(14, 14, 2, 3) + rng.uniform(-1, 1, (6, 2))
-    trails = np.cumsum(rng.normal(0, 0.6, (6, 30, 2)), 1).clip(-10, 10)
-    return smear(BAYER, corners, trails, shape), corners, trails
+    trajectories = np.cumsum(rng.normal(0, 0.6, (6, 30, 2)), 1).clip(-10, 10)
+    return blur_operator(BAYER, corners, trajectories, shape), corners, trajectories
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sample_is_the_mean_along_its_trail(seed):
     rng = np.random.default_rng(seed)
-    image, (blur, corners, trails) = rng.random((3, 70, 80), np.float32), random_blur(rng)
+    image, (blur, corners, trajectories) = rng.random((3, 70, 80), np.float32), random_blur(rng)
     samples = blur.forward(split(image))
     for cell, site, row, column in rng.integers(0, [6, 4, 8, 8], (20, 4)):
         dy, dx, colour = BAYER[site]
-        x, y = (corners[cell] + [2 * column + dx, 2 * row + dy] - trails[cell]).T
+        x, y = (corners[cell] + [2 * column + dx, 2 * row + dy] - trajectories[cell]).T
         expected = ndimage.map_coordinates(image[colour], [y, x], order=1).mean()
         assert samples[cell, site, row, column] == pytest.approx(expected, abs=1e-4)
 
@@ -44,18 +44,18 @@ def test_the_likelihoods_gradient_matches_its_differences():
     values = (rng.normal(size=(2, 3, _USED.size, 2)) @ [1, 1j]).astype(np.complex64)
     precision = np.tile(_USED.ravel(), (2, 3, 1)).astype(np.float32)
     spectra = Spectra(1.5, np.zeros((2, 2)), values, precision, np.zeros((2, len(_BASIS)), np.float32))
-    trails = rng.normal(0, 2, (2, 3, 8, 2))
-    gradient = spectra.cost(trails, settle=0, slopes=True).gradient
+    trajectories = rng.normal(0, 2, (2, 3, 8, 2))
+    gradient = spectra.cost(trajectories, settle=0, slopes=True).gradient
     nudge = 0.02 * gradient / abs(gradient).max()
-    up, down = (spectra.cost(trails + sign * nudge, settle=0).nats.sum() for sign in (1, -1))
+    up, down = (spectra.cost(trajectories + sign * nudge, settle=0).nats.sum() for sign in (1, -1))
     assert (up - down) / 2 == pytest.approx(np.vdot(gradient, nudge), rel=0.02)
 
 
 def test_straying_from_the_gyros_path_costs_and_sliding_along_it_does_not():
-    trail = np.column_stack([np.linspace(-10, 10, 21), np.zeros(21)])
-    tether = _Tether(trail, 0.05)
+    trajectory = np.column_stack([np.linspace(-10, 10, 21), np.zeros(21)])
+    tether = GyroPathPenalty(trajectory, 0.05)
     still = tether(np.zeros((21, 2)))[0]
-    assert tether(-0.5 * trail)[0] == pytest.approx(still, rel=0.02)
+    assert tether(-0.5 * trajectory)[0] == pytest.approx(still, rel=0.02)
     aside, slopes = tether(np.tile([0.0, 4.0], (21, 1)))
     assert aside == pytest.approx(still * np.hypot(4 / tether.slack_px, 1), rel=0.1)
     assert (slopes[:, 1] > 0).all()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from burst.finish._photo import Photo
+from burst.sensor import LinearImage
 from capture_format import Pixels
 
 NEUTRAL = (0.5, 1.0, 0.65)
@@ -17,7 +17,15 @@ def expose():
         facts = {"transfer": "linear", "neutral": NEUTRAL, "srgb_from_balanced": MATRIX} | facts
         camera = light @ np.linalg.inv(facts["srgb_from_balanced"]).T * facts["neutral"]
         radiance = np.moveaxis(np.minimum(camera, clip_level), -1, 0).astype(np.float32)
-        return Photo(radiance, Pixels(data=np.empty((0, 0)), **facts), noise_sigma, clip_level, scale, gravity_cam)
+        source = Pixels(data=np.empty((0, 0)), **facts)
+        return LinearImage(
+            radiance=radiance,
+            source=source,
+            noise_sigma=noise_sigma,
+            clip_level=clip_level,
+            scale=scale,
+            gravity_cam=gravity_cam,
+        )
 
     return expose
 

@@ -14,7 +14,8 @@ from PIL.TiffImagePlugin import IFDRational
 from skimage import data
 
 import capture_format
-from burst.finish._photo import Look, Photo, render, save
+from burst.finish import Look, render, save
+from burst.sensor import LinearImage
 from burst.simulate import simulate
 from capture_format import CaptureError
 
@@ -35,7 +36,7 @@ def merged(tmp_path_factory):
     path = shot.save(tmp_path_factory.mktemp("source") / "capture", arrays=False) / "frame_000.dng"
     source = capture_format.load(path).frames[0].read()
     camera = shot.truth.image() @ np.linalg.inv(source.srgb_from_balanced).T * source.neutral
-    return path, Photo(np.moveaxis(camera, -1, 0).astype(np.float32), source)
+    return path, LinearImage(radiance=np.moveaxis(camera, -1, 0).astype(np.float32), source=source)
 
 
 def libraw(path):
@@ -51,14 +52,14 @@ def test_lossless_files_hold_the_rendering(expose, light, tmp_path, name, linear
     photo, look = expose(light, orientation=8), Look(linear=linear)
     save(photo, look, tmp_path / name)
     stored = cv2.imdecode(np.fromfile(tmp_path / name, np.uint8), cv2.IMREAD_UNCHANGED)[..., ::-1]
-    np.testing.assert_array_equal(stored, render(photo, look, dtype), strict=True)
+    np.testing.assert_array_equal(stored, render(photo, look, dtype=dtype), strict=True)
 
 
 @pytest.mark.parametrize("shape", [(700, 53), (64, 64), (1, 1)])
 def test_a_jpeg_made_in_bands_equals_one_made_whole(expose, light, tmp_path, shape):
     photo, whole = expose(cv2.resize(light, shape[::-1])), io.BytesIO()
     save(photo, Look(), tmp_path / "a.jpg")
-    Image.fromarray(render(photo, Look(), np.uint8)).save(whole, "JPEG", quality=95, subsampling=0)
+    Image.fromarray(render(photo, Look(), dtype=np.uint8)).save(whole, "JPEG", quality=95, subsampling=0)
     with Image.open(tmp_path / "a.jpg") as stored:
         np.testing.assert_array_equal(stored, Image.open(whole))
 
@@ -111,7 +112,7 @@ def test_libraw_shows_the_dng_as_it_shows_a_source_frame(merged, tmp_path):
     save(photo, Look(), tmp_path / "a.dng")
     assert np.abs(libraw(tmp_path / "a.dng") - libraw(source)).mean() < 1
     with rawpy.imread(str(tmp_path / "a.dng")) as raw:
-        np.testing.assert_array_equal(np.rot90(raw.extract_thumb().data, -1), render(photo, Look(), np.uint8))
+        np.testing.assert_array_equal(np.rot90(raw.extract_thumb().data, -1), render(photo, Look(), dtype=np.uint8))
 
 
 @pytest.mark.skipif(not shutil.which("darktable-cli"), reason="darktable is not installed")

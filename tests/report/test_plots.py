@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import burst
 from burst import report
-from burst.deblur import Deblurred, KernelGrid
+from burst.deblur import BlurEstimate, KernelGrid
 
 PLOTS = [getattr(report, name) for name in report.__all__ if name.startswith("plot_")]
 
@@ -126,7 +126,7 @@ def test_kernels_of_a_deblurred_burst_are_drawn_in_their_places(result, altered)
     gyro[..., 15, 15] = refined[..., 15, 15] = 1
     refined[1, 1, 2, 15, 21] = 1
     grid = KernelGrid((0, 5), np.zeros((2, 3, 2)), gyro, refined)
-    run = altered(result, deblurred=Deblurred(3.0, kernels=grid))
+    run = altered(result, blur=BlurEstimate(accepted=False, blur_px=3.0, kernels=grid))
     plain, changed = (drawn(report.plot_kernels, run, frame=5, refined=r).images[0].get_array() for r in (False, True))
     assert np.argwhere(plain != changed).tolist() == [[15 + 7, 30 + 13]]
     assert "left out" in drawn(report.plot_kernels, run, frame=1).texts[0].get_text()
@@ -138,7 +138,9 @@ def test_a_long_thin_kernel_is_drawn_small_and_unbroken(result, altered, ax):
     kernels = np.tile(np.eye(401, dtype=np.float32) / 401, (1, 1, 1, 1, 1))
     grid = KernelGrid((0,), np.zeros((1, 1, 2)), None, kernels)
     sheet = (
-        report.plot_kernels(altered(result, deblurred=Deblurred(9.0, kernels=grid)), ax, frame=0).images[0].get_array()
+        report.plot_kernels(altered(result, blur=BlurEstimate(accepted=False, blur_px=9.0, kernels=grid)), ax, frame=0)
+        .images[0]
+        .get_array()
     )
     assert len(sheet) < 100
     assert sheet.diagonal().min() > 0.9

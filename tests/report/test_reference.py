@@ -35,8 +35,8 @@ def test_frame_matches_the_result_but_for_noise(shoot, settings, options):
     assert np.median(before - after, (0, 1)) == pytest.approx(0, abs=0.015)
     blocks = [image.reshape(-1, 16, image.shape[1] // 16, 16, 3).mean((1, 3)).ravel() for image in (before, after)]
     assert np.corrcoef(blocks)[0, 1] > 0.97
-    grain = [np.median(abs(np.diff(image[..., 0] - image[..., 1], axis=0))) for image in (before, after)]
-    assert grain[0] > 1.5 * grain[1]
+    correlation_tap = [np.median(abs(np.diff(image[..., 0] - image[..., 1], axis=0))) for image in (before, after)]
+    assert correlation_tap[0] > 1.5 * correlation_tap[1]
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))

@@ -35,8 +35,9 @@ def command(
     from dataclasses import replace
 
     from burst._shared.parallel import use_threads
-    from burst.cli._picture import check_picture_fits, check_picture_output, picture_noise, read_picture, write_picture
+    from burst.cli._picture import check_picture_fits, check_picture_output, picture_noise, write_picture
     from burst.filters import METHODS
+    from capture_format import read_picture
 
     check_picture_output(output, image)
     picture = read_picture(image)

@@ -1,0 +1,26 @@
+"""The patches of an image that the denoiser learns from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from burst._shared.parallel import Tile
+
+_SIZE_PX, _STRIDE_PX = 96, 80
+
+
+def patch_tiles(shape: tuple[int, ...], most: int) -> list[Tile]:
+    """Squares of one size from all over an image."""
+    height, width = (min(_SIZE_PX, length) for length in shape)
+    tops, lefts = (np.linspace(0, n - min(_SIZE_PX, n), -(-n // _STRIDE_PX)).astype(int).tolist() for n in shape)
+    corners = sorted({(top, left) for top in tops for left in lefts})
+    return [Tile(top, left, top + height, left + width) for top, left in spread_out(corners, most)]
+
+
+def spread_out(items: Sequence, most: int) -> list:
+    """Steps of the golden ratio never fall in with the rows of a grid, as even steps can."""
+    if len(items) <= most:
+        return list(items)
+    return [items[index] for index in sorted({int(step * 0.618034 % 1 * len(items)) for step in range(most)})]

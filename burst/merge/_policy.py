@@ -1,0 +1,90 @@
+"""Chooses how a burst is fused: the grid to solve on, how hard to iterate, and where the noise sample comes from.
+
+The thresholds were set on simulated bursts; `benchmarks/quality.py` and `benchmarks/choices.py` measure their effect.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from burst._shared.options import check_choice
+from burst._shared.parallel import Tile, parallel_map, use_threads
+from burst.merge._cross_validate import held_out_error
+from burst.merge._groups import are_even, split
+from burst.merge._plan import MergePlan
+from burst.merge._settings import SETTINGS, MergeSettings
+from burst.merge._weigh import WeightedBurst
+from burst.noise import fit_vst, measure_band_gains
+
+_RESOLVED = 0.72
+"""Of the coarse grid's error. Noise alone gives about 0.78; in simulated bursts the finer grid then loses 0.5 dB."""
+# Of the merge, at the mean level.
+_DIM_SNR = 3.0  # below it, a directional demosaic follows the noise
+_HIGH_SNR = 25.0  # above it, resolution limits the result more than noise does
+# Of `MergePlan.subpixel_coherence`.
+_SPARSE = 0.2  # the samples leave gaps, which a kernel mean would blur
+_SHARED_NOISE = 0.3  # too few distinct offsets to resolve aliasing, or to give two halves that differ by all the noise
+_TRIPOD = 0.45  # the frames all but repeat one mosaic
+
+
+@use_threads()
+def plan(weighted: WeightedBurst, *, scale: int = 1, preset: str = "balanced") -> MergePlan:
+    """Choose the estimator that suits this burst, from its noise and from how its frames' samples interleave.
+
+    A `scale` of 2 asks for twice the width and height.
+    """
+    check_choice("scale", scale, (1, 2))
+    settings, sources, noise, level = SETTINGS[preset], weighted.frames, weighted.noise, weighted.mean_radiance
+    reference = sources[weighted.kept_reference].frame
+    vst = fit_vst(noise, np.array(reference.pixels.neutral), reference.density, level, len(sources))
+    snr = level / np.sqrt(noise.variance(level) / sum(source.precision for source in sources))
+    uneven = not are_even(sources, split(sources, weighted.kept_reference))
+    if uneven and not reference.is_mosaic:
+        # Frames measure their noise well between them; one alone can miss most of it.
+        noise = replace(noise, band_gains=measure_band_gains(reference, noise, 1.3 if len(sources) > 1 else 3))
+    high_snr = bool(reference.is_mosaic and snr > _HIGH_SNR)
+    coarse = MergePlan(
+        scale=scale,
+        sources=sources,
+        kept_reference=weighted.kept_reference,
+        noise=noise,
+        vst=vst,
+        template=weighted.template,
+        n_patches=settings.n_patches,
+        draws_noise=uneven,
+        high_snr=high_snr,
+    )
+    steps = (10 if not high_snr else 7 if scale == 2 else 5) + sum(settings.least_cg_iterations) // 2
+    fine = replace(coarse, supersampling=2, cg_iterations=(steps,), demosaics=high_snr)
+    if scale == 2:
+        return fine
+    if not reference.is_mosaic:
+        return coarse
+    coarse = _for_mosaic(coarse, float(snr), settings)
+    resolvable = settings.try_supersampling and high_snr and coarse.subpixel_coherence < _SHARED_NOISE
+    return fine if resolvable and _predicts_better(fine, coarse) else coarse
+
+
+def _for_mosaic(plan: MergePlan, snr: float, settings: MergeSettings) -> MergePlan:
+    """Set the iterations: the higher the SNR and the sparser the samples, the more a sharp regression is worth."""
+    few, coherence = plan.template.clip_level > 1.2, plan.subpixel_coherence  # few in a bracket's highlights
+    steps = 4 if few or plan.high_snr else 2 if snr > 0.6 * _HIGH_SNR or coherence > _SPARSE else 0
+    iterations = max(settings.least_cg_iterations, (min(steps, settings.most_cg_steps),) * (steps > 0), key=sum)
+    if coherence > _TRIPOD:  # fitting the samples again would only trade the missing colours for smoothness
+        iterations = () if snr > _DIM_SNR else (4,)
+    # Where frames sample alike, much of the noise is in the estimate that both halves share.
+    shared = coherence > (_TRIPOD if plan.high_snr else _SHARED_NOISE)
+    return replace(plan, cg_iterations=iterations, demosaics=steps > 0, draws_noise=plan.draws_noise or shared)
+
+
+def _predicts_better(fine: MergePlan, coarse: MergePlan) -> bool:
+    """Tell whether the costly finer grid predicts a frame that it has not seen markedly better."""
+    height, width = coarse.shape
+    shares = product((0.15, 0.35, 0.55, 0.75), (0.15, 0.45, 0.75))
+    corners = [(int(height * y) // 4 * 4, int(width * x) // 4 * 4) for y, x in shares]
+    probes = [Tile(top, left, top + 48, left + 48).clipped(coarse.shape) for top, left in corners]
+    errors = np.array(parallel_map(lambda probe: [held_out_error(each, probe) for each in (fine, coarse)], probes))
+    return bool(errors[:, 0].sum() < _RESOLVED * errors[:, 1].sum())

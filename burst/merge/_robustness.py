@@ -1,0 +1,153 @@
+"""How far each part of each frame is to be believed, after following what the global motion cannot.
+
+Everything here is in the frame's own geometry, as its samples are. A sample is then judged at the very place that it
+will be merged into, so background that a subject uncovers can never land on the subject.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from burst._shared.parallel import parallel_map
+from burst.motion import AlignedBurst, FlowField, local_flow
+from burst.noise import NoiseModel
+from burst.sensor import DecodedFrame, LinearFrame
+
+_SMOOTHED = 0.14  # the noise variance that a 3×3 binomial leaves
+_TRUSTED, _REJECTED = 3.5, 6.5  # mismatch, where noise alone gives 1
+_CLIPPED = 0.97
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedFrame:
+    """A frame, ready to merge."""
+
+    frame: LinearFrame
+    to_reference: FlowField
+    factor: int
+    weight: np.ndarray | None
+    """uint8, binned by `factor`, with 255 for `full_weight`; None is that everywhere."""
+    full_weight: float = 1.0
+    precision: float = 1.0
+    """The weight that is usual for it, where the reference's is 1."""
+
+    @cached_property
+    def from_reference(self) -> FlowField:
+        return self.to_reference.inverted()
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """A smoothed thumbnail, and the variance of its difference from another frame that shows the same."""
+
+    image: np.ndarray
+    variance: np.ndarray
+    factor: int
+
+    def mismatch(self, other: np.ndarray, other_variance: np.ndarray | None, flow: FlowField) -> np.ndarray:
+        (image, inside), (variance, _) = flow.warp(self.image, self.factor), flow.warp(self.variance, self.factor)
+        difference = cv2.subtract(other, image)
+        ratio = cv2.divide(
+            cv2.multiply(difference, difference), variance + (other_variance if other_variance is not None else 0)
+        )
+        return (ratio if ratio.ndim == 2 else cv2.transform(ratio, np.full((1, 3), 1 / 3))) * inside
+
+
+def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool) -> list[WeightedFrame]:
+    """Weigh each frame against the reference. With `local`, parallax and subjects first get a local flow."""
+    decoded_frames, reference = aligned.frames, aligned.reference_frame
+    views = [
+        _view(reference.grey, reference.factor, noise, reference),
+        _view(reference.colour, 2 * reference.factor, noise, reference),
+    ]
+    darkest = max(decoded.frame.gain for decoded in decoded_frames)
+    bracketed = darkest > 1.2 * min(decoded.frame.gain for decoded in decoded_frames)
+
+    def prepare(kept_index: int) -> WeightedFrame:
+        decoded, flow = decoded_frames[kept_index], aligned.flows[kept_index].inverted()
+        own_noise = noise.for_frame(
+            decoded.frame.gain, decoded.iso / reference.iso if decoded.iso and reference.iso else 1.0
+        )
+        weight = None
+        if decoded is not reference:
+            flow, weight = _robustness(decoded, own_noise, flow, views, noise, local)
+        if not bracketed:
+            return WeightedFrame(
+                decoded.frame, flow, decoded.factor, None if weight is None else cv2.convertScaleAbs(weight, alpha=255)
+            )
+        level = cv2.GaussianBlur(decoded.grey, (0, 0), 2)
+        precision = noise.variance(level) / own_noise.variance(level)
+        usual = float(np.median(precision[::4, ::4]))
+        precision *= 1 if weight is None else weight
+        if decoded.frame.gain < darkest / 1.2:
+            precision *= _unclipped(decoded)
+        peak = max(float(precision.max()), 1e-6)
+        faded = cv2.convertScaleAbs(precision, alpha=255 / peak)
+        # A trace of the reference stays everywhere, for places where it is clipped and the rest are rejected.
+        return WeightedFrame(
+            decoded.frame, flow, decoded.factor, np.maximum(faded, 1) if decoded is reference else faded, peak, usual
+        )
+
+    return parallel_map(prepare, range(len(decoded_frames)))
+
+
+def _smoothed(image: np.ndarray) -> np.ndarray:
+    return cv2.GaussianBlur(image, (3, 3), 0)
+
+
+def _noise(image: np.ndarray, factor: int, noise: NoiseModel, decoded: DecodedFrame) -> np.ndarray:
+    if image.ndim == 2:
+        return noise.variance(image) * (_SMOOTHED / factor**2)
+    density = decoded.frame.density
+    return np.dstack([noise.variance(image[..., c], c) * float(_SMOOTHED / factor**2 / density[c]) for c in range(3)])
+
+
+def _view(sharp: np.ndarray, factor: int, noise: NoiseModel, decoded: DecodedFrame) -> _View:
+    image = _smoothed(sharp)
+    # Binning aliases and warping blurs, both in proportion to contrast.
+    contrast = cv2.morphologyEx(image, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    slack = (0.05 * contrast) ** 2 + (0.01 * image) ** 2 + np.float32(1e-8)
+    variance = 2 * _noise(image, factor, noise, decoded)
+    fine = cv2.blur(cv2.subtract(sharp, image) ** 2, (5, 5))
+    return _View(image, variance + slack + 0.2 * np.maximum(fine - 2 * variance, 0), factor)
+
+
+def _robustness(
+    decoded: DecodedFrame, own_noise: NoiseModel, flow: FlowField, views: list[_View], noise: NoiseModel, local: bool
+) -> tuple[FlowField, np.ndarray | None]:
+    images = [_smoothed(decoded.grey), _smoothed(decoded.colour)]
+    extra: list[np.ndarray | None] = [None, None]
+    if not 0.8 < decoded.frame.gain < 1.25:  # another exposure: noisier, perhaps, and clipped elsewhere
+        white = np.float32(_CLIPPED * min(decoded.frame.gain, 1))
+        for i, (image, view) in enumerate(zip(images, views, strict=True)):
+            surplus = _noise(image, view.factor, own_noise, decoded) - _noise(image, view.factor, noise, decoded)
+            peak = cv2.dilate(cv2.resize(decoded.colour.max(-1), image.shape[1::-1]), np.ones((3, 3), np.uint8))
+            blind = (peak > 0.8 * white).astype(np.float32) * 1e3
+            extra[i] = np.maximum(surplus, 0) + (blind if image.ndim == 2 else blind[..., None])
+
+    def mismatch(flow: FlowField) -> np.ndarray:
+        fine, coarse = (views[i].mismatch(images[i], extra[i], flow) for i in range(2))
+        coarse = cv2.resize(cv2.blur(coarse, (3, 3)), fine.shape[::-1])
+        return cv2.max(cv2.blur(fine, (5, 5)), coarse)
+
+    found = mismatch(flow)
+    if local and np.count_nonzero(found > _REJECTED) > 0.004 * found.size:
+        flow = local_flow(images[0], views[0].image, views[0].variance, decoded.factor, flow)
+        found = mismatch(flow)
+    if not (found > _REJECTED).any():
+        return flow, None
+    weight = np.clip((_REJECTED - cv2.dilate(found, np.ones((3, 3), np.uint8))) / (_REJECTED - _TRUSTED), 0, 1)
+    return flow, cv2.min(weight, cv2.blur(weight, (5, 5)))
+
+
+def _unclipped(decoded: DecodedFrame) -> np.ndarray:
+    """1 where no sample of the frame is near its white level, falling smoothly to 0 before any is."""
+    pixels, size = decoded.frame.pixels, decoded.factor
+    data = pixels.data if pixels.data.ndim == 2 else pixels.data.max(-1)
+    peak = cv2.dilate(data, np.ones((size, size), np.uint8), anchor=(0, 0))[::size, ::size]
+    clear = (peak[: decoded.grey.shape[0], : decoded.grey.shape[1]] < _CLIPPED * pixels.white).astype(np.float32)
+    return cv2.blur(cv2.erode(clear, np.ones((3, 3), np.uint8)), (3, 3))

@@ -1,0 +1,105 @@
+"""Solves one tile of a merge."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from burst._shared.parallel import Tile
+from burst._shared.separable import empty, filtered, halved
+from burst.merge._demosaic import demosaiced
+from burst.merge._groups import combine, trust_in_others
+from burst.merge._operator import TileOperator, tile_operator
+from burst.merge._plan import MergePlan
+from burst.merge._solve import Problem, count_frames, kernel_mean, refine
+
+_HALO, _MARGIN = 8, (8, 16)
+VALUES_FROM_SPLINE = np.array([1, 4, 1], np.float32) / 6
+_SPLINE_FROM_VALUES = np.array([-0.026, 0.124, -0.464, 1.732, -0.464, 0.124, -0.026], np.float32)
+
+
+def grid_of(plan: MergePlan, tile: Tile) -> Tile:
+    """What is worked on for a tile: whole blocks of 16×4, with room for samples that land just outside the halo."""
+    area, (rows, columns) = tile.grown(_HALO), _MARGIN
+    bottom, right = area.bottom + rows + -area.shape[0] % 4, area.right + columns + -area.shape[1] % 16
+    return Tile(area.top - rows, area.left - columns, bottom, right)
+
+
+def operator_for(plan: MergePlan, tile: Tile) -> TileOperator:
+    return tile_operator(
+        plan.sources, plan.kept_reference, tile.grown(_HALO + 2), grid_of(plan, tile), plan.supersampling
+    )
+
+
+def solve_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.ndarray, np.ndarray]:
+    """The effective number of frames, and the image's spline coefficients."""
+    grid, frame = grid_of(plan, tile).scaled(plan.supersampling), plan.sources[0].frame
+    first = replace(operator, supersampling=1) if plan.demosaics else operator
+    (total, density), frames = first.mean(), empty(first.shape)
+    count_frames(density, np.float32(len(frame.sites) / 4 / first.supersampling**2), frames)
+    if first.supersampling > 1:
+        frames = cv2.blur(frames, (4, 4))
+    if plan.demosaics and (cfa := frame.pixels.cfa):
+        noise_in_root = float(plan.noise.shot[1]) / 4 / sum(source.precision for source in plan.sources)
+        means, space = total / (density + np.float32(1e-7)), plan.vst
+        image = filtered(demosaiced(means, cfa, space.neutral, 2 * space.offset, noise_in_root), _SPLINE_FROM_VALUES)
+    else:
+        image = kernel_mean(total, density, plan.vst.neutral, plan.supersampling, frame.is_mosaic)
+    if first.supersampling < plan.supersampling:
+        image, density, frames = _doubled(image), _doubled(density / 4), _doubled(frames[None])[0]
+    if plan.cg_iterations:
+        solved, area = np.zeros_like(frames), tile.grown(_HALO).scaled(plan.supersampling).within(grid)
+        solved[area] = frames[area]
+        problem = Problem(operator, density, solved, plan.noise, plan.vst.neutral, not plan.demosaics)
+        for iterations in plan.cg_iterations:
+            image = refine(problem, image, iterations)
+    return frames, image
+
+
+def estimate_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.ndarray, ...]:
+    """The regression's estimate; what the two groups' residuals add to it, together and opposed; the frame count.
+
+    Adding the residuals back undoes the prior's smoothing, and leaves noise that the groups' difference mirrors.
+    All four cover the tile's grid, at the output's scale.
+    """
+    frames, image = solve_tile(plan, tile, operator)
+    frame, reference = plan.sources[0].frame, plan.kept_reference
+    anchor = (
+        reference if plan.supersampling == 1 and not frame.is_mosaic and plan.sources[reference].weight is None else -1
+    )
+    first, second = operator.residuals([[i for i in group if i != anchor] for group in plan.halves], image)
+    if anchor >= 0:
+        own = operator.residuals([[anchor]], image)[0]
+        level = cv2.blur(image.max(0), (5, 5))  # a camera's colour matrix spreads the brightest channel's noise
+        variance = np.stack([plan.noise.variance(level, colour) for colour in range(3)])
+        trust = trust_in_others(own, first + second, frames - 1, variance)
+        first, second, frames = own + first * trust, second * trust, 1 + (frames - 1) * trust
+    density = (frame.density / plan.supersampling**2).astype(np.float32)
+    combine(first, second, frames, density, np.float32(plan.heaviest), np.float32(plan.subpixel_coherence))
+    if plan.supersampling == 1:
+        first, second = filtered(first, _SPLINE_FROM_VALUES), filtered(second, _SPLINE_FROM_VALUES)
+    image = spline_values(plan, image)
+    if (
+        plan.demosaics and plan.supersampling == 1
+    ):  # that estimate is too noisy for the stabiliser to take its tangent at
+        smooth = filtered(image, cv2.getGaussianKernel(5, 1.0))
+        image, first = smooth, first + image - smooth
+    return tuple(at_scale(plan, planes) for planes in (image, first, second, frames[None]))
+
+
+def spline_values(plan: MergePlan, image: np.ndarray) -> np.ndarray:
+    # On the finer grid the spline's own blur stands for the pixel's aperture, so coefficients are the image.
+    return filtered(image, VALUES_FROM_SPLINE) if plan.supersampling == 1 else image
+
+
+def at_scale(plan: MergePlan, planes: np.ndarray) -> np.ndarray:
+    return planes if plan.supersampling == plan.scale else halved(planes)
+
+
+def _doubled(planes: np.ndarray) -> np.ndarray:
+    out = empty((len(planes), 2 * planes.shape[1], 2 * planes.shape[2]))
+    for plane, target in zip(planes, out, strict=True):
+        cv2.resize(plane, target.shape[::-1], target)
+    return out

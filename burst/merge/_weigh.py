@@ -1,0 +1,73 @@
+"""The first step of a merge: every frame gets its flow and its robustness weights."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from burst._shared.parallel import use_threads
+from burst.merge._robustness import WeightedFrame, weigh_frames
+from burst.merge._settings import SETTINGS
+from burst.motion import AlignedBurst, dense_flow
+from burst.noise import NoiseModel
+from burst.sensor import LinearImage
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WeightedBurst:
+    """Frames that are ready to merge, each with its flow and with how far each part of it is believed."""
+
+    frames: Sequence[WeightedFrame] = field(repr=False)
+    indices: tuple[int, ...]
+    """The index in the capture of each of `frames`."""
+    kept_reference: int
+    noise: NoiseModel = field(repr=False)
+    mean_radiance: float
+    template: LinearImage = field(repr=False)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.frames[0].frame.shape
+
+    def flow(self, index: int) -> np.ndarray:
+        """Return the (dx, dy) from each reference pixel to the same point in a frame, as float32 (H, W, 2).
+
+        `index` is in the capture. The flow follows parallax and subjects, and is NaN for a frame that was skipped.
+        """
+        weighted = self._frame(index)
+        return dense_flow(weighted.from_reference if weighted else None, self.shape)
+
+    def weight(self, index: int) -> np.ndarray:
+        """Return a frame's weight at each reference pixel, as float32 (H, W).
+
+        `index` is in the capture. A frame as noisy as the reference has 1 where it agrees with it. The weight is 0
+        where the frame is rejected or shows nothing, and everywhere for a frame that was skipped.
+        """
+        if (weighted := self._frame(index)) is None:
+            return np.zeros(self.shape, np.float32)
+        cells = self.shape[0] // weighted.factor, self.shape[1] // weighted.factor
+        own = np.full(cells, 255, np.uint8) if weighted.weight is None else weighted.weight
+        weight, inside = weighted.from_reference.warp(own, weighted.factor)
+        return cv2.resize(weight * inside * np.float32(weighted.full_weight / 255), self.shape[::-1])
+
+    def _frame(self, index: int) -> WeightedFrame | None:
+        return self.frames[self.indices.index(index)] if index in self.indices else None
+
+
+@use_threads()
+def weigh(aligned: AlignedBurst, noise: NoiseModel, *, preset: str = "balanced") -> WeightedBurst:
+    """Weigh every part of every frame by its noise, and reject what differs from the reference by more than that.
+
+    Unless the preset is `fast`, parallax and moving subjects are first followed by a local flow.
+    """
+    return WeightedBurst(
+        frames=weigh_frames(aligned, noise, local=SETTINGS[preset].local_flow),
+        indices=aligned.indices,
+        kept_reference=aligned.kept_reference,
+        noise=noise,
+        mean_radiance=aligned.mean_radiance,
+        template=aligned.template,
+    )

@@ -1,0 +1,35 @@
+"""Estimates the offset that reading out adds to each row of a mosaic."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from capture_format import Pixels
+
+
+def row_offsets(pixels: Pixels, read_sigma: float) -> np.ndarray | None:
+    """Offsets that run the whole width and that no scene explains; None where there are none to speak of.
+
+    `read_sigma` is the noise in the dark, of which row noise is a part.
+    """
+    height, width = pixels.data.shape
+    if width < 128 or height < 64:
+        return None
+    codes = pixels.data[:, :: width // 384 | 1].astype(np.float32)
+    scale = 1 / (pixels.white - float(np.mean(pixels.black)))
+    ridge = codes[2:-2] - (codes[:-4] + codes[4:]) / 2
+    limit = 2 * float(np.mean(abs(ridge[::8])))
+    quarters = np.array([part.mean(1) for part in np.array_split(np.clip(ridge, -limit, limit), 4, axis=1)]) * scale
+    # The two outer quarters share little but row noise; the median ignores the few edges that cross them both.
+    left, right = quarters[0], quarters[-1]
+    together, apart = ((np.median(abs(left + sign * right)) / 0.6745) ** 2 for sign in (1, -1))
+    if together <= apart * (1 + 15 / height**0.5):
+        return None
+    variance = min((together - apart) / 4 / 1.5, read_sigma**2)
+    reach = 3 * np.sqrt(1.5 * variance + apart / 8)
+    spectrum = np.fft.rfft(np.pad(np.clip(quarters.mean(0), -reach, reach), 2))
+    response = 1 - np.cos(4 * np.pi * np.fft.rfftfreq(height))
+    errors = np.fft.irfft(
+        spectrum * response * variance / (response**2 * variance + apart / 8 + 0.02 * variance), height
+    )
+    return errors.astype(np.float32)

@@ -1,0 +1,54 @@
+"""One merge as the estimators see it, with what they all share: its patches, and the shrinkage fitted on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from burst._shared import srgb
+from burst.merge import SplitMerge
+from burst.restore._fit import ALPHA
+from burst.restore._noisy import NoisyImage, TrainingPatches
+from burst.restore._settings import DenoiseSettings
+from burst.restore._shrinkage import Shrinkage, fit_shrinkage
+
+Estimator = Callable[[NoisyImage], np.ndarray]
+"""Denoises an image, or patches of it, in the variance-stabilised space. It leaves its input alone."""
+
+
+class Job:
+    def __init__(self, merged: SplitMerge, settings: DenoiseSettings, strength: float) -> None:
+        self.merged, self.settings, self.strength = merged, settings, strength
+        self.noisy = NoisyImage(merged.image, merged.variance, merged.split_valid)
+        self.patches: Callable[[int], TrainingPatches] = cache(partial(self.noisy.patches, merged.half_difference))
+        self.mmse, self.pyramid = fit_shrinkage(
+            self.noisy, self.patches(settings.n_patches), merged.half_difference_binned, settings
+        )
+
+    def shown(self, transformed: np.ndarray) -> np.ndarray:
+        """Return a variance-stabilised image as (3, pixels) sRGB values, in which errors are measured."""
+        source = self.merged.template.source
+        srgb_from_camera = (source.srgb_from_balanced / np.array(source.neutral)).astype(np.float32)
+        return srgb.encode(np.clip(srgb_from_camera @ self.merged.vst.inverse(transformed).reshape(3, -1), 0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """What a method makes of a job."""
+
+    chosen: Estimator
+    """What the user asked for."""
+    best: Estimator
+    """The estimator of least error that is known, from which the error of `chosen` is reckoned."""
+    shrinkage: Shrinkage | None = None
+    """The wavelet shrinkage that takes part in `chosen`, if any."""
+
+
+def noise2noise_pairs(patches: TrainingPatches, estimator: Estimator) -> tuple[np.ndarray, np.ndarray]:
+    """Return the estimator's results on Y1, and the targets Y2, for both signs of the noise sample; (3, n) each."""
+    results = [estimator(patches.recorrupt(sign * ALPHA))[:, patches.split_valid] for sign in (1, -1)]
+    targets = [patches.recorrupt(-sign / ALPHA).image[:, patches.split_valid] for sign in (1, -1)]
+    return np.concatenate(results, 1), np.concatenate(targets, 1)

@@ -1,0 +1,111 @@
+"""Decodes a capture's frames, and makes the small copies that alignment works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from burst._shared.parallel import parallel_map, use_threads
+from burst.sensor._correction import DefectCorrection
+from burst.sensor._linear import LinearFrame
+from burst.sensor._thumbnails import thumbnails
+from capture_format import Burst, CaptureError
+
+_SMALLEST_PX = 16
+
+
+@dataclass(frozen=True, eq=False)
+class DecodedFrame:
+    """One decoded frame of the capture."""
+
+    index: int
+    frame: LinearFrame
+    factor: int
+    grey: np.ndarray
+    """Radiance binned by `factor`."""
+    colour: np.ndarray
+    """(h, w, 3), binned by twice `factor`."""
+    nominal_exposure: float | None
+    """Exposure time times ISO, where the files give them."""
+    iso: int | None
+
+    def scaled(self, gain: float) -> DecodedFrame:
+        if gain == 1:
+            return self
+        frame, gain32 = replace(self.frame, gain=self.frame.gain * gain), np.float32(gain)
+        return replace(self, frame=frame, grey=self.grey * gain32, colour=self.colour * gain32)
+
+    def corrected(self, correction: DefectCorrection, *, overwrite: bool) -> DecodedFrame:
+        """Return the frame with its defects corrected, in the thumbnails too, or they would pass for motion."""
+        grey, binned = (self.grey, self.colour) if overwrite else (self.grey.copy(), self.colour.copy())
+        frame, (y, x) = self.frame, correction.yx.T
+        site = y % 2 * 2 + x % 2
+        colour, codes = frame.sites[site, 2], np.minimum(frame.pixels.data[y, x], frame.tables.shape[1] - 1)
+        change = (correction.replacements * frame.gain - frame.tables[site, codes]) / self.factor**2
+
+        def cells(image: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray]:
+            return np.minimum(y // factor, image.shape[0] - 1), np.minimum(x // factor, image.shape[1] - 1)
+
+        np.add.at(grey, cells(grey, self.factor), change)
+        np.add.at(binned, (*cells(binned, 2 * self.factor), colour), change / np.where(colour == 1, 2, 1))
+        return replace(self, frame=replace(frame, correction=correction), grey=grey, colour=binned)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DecodedBurst:
+    """A capture whose frames are in memory, as the integer codes that they were stored in."""
+
+    capture: Burst
+    skipped: dict[int, str]
+    """Why each frame that is missing could not be decoded, by its index in the capture."""
+    frames: list[DecodedFrame] = field(repr=False)
+    reference: int | None = None
+    """The index in the capture of the reference that was asked for."""
+
+    @property
+    def indices(self) -> tuple[int, ...]:
+        """The index in the capture of each frame that was decoded."""
+        return tuple(frame.index for frame in self.frames)
+
+
+@use_threads()
+def decode(capture: Burst, *, reference: int | None = None) -> DecodedBurst:
+    """Decode every frame of a capture, and make the thumbnails that registration works on.
+
+    A frame that cannot be decoded is listed in `skipped`, unless it is the `reference`, an index in the capture.
+    Then, or when too few frames are left, `CaptureError` is raised.
+    """
+    if reference is not None and not 0 <= reference < len(capture.frames):
+        remedy = f"Choose a reference from 0 to {len(capture.frames) - 1}"
+        raise CaptureError(capture.name, f"has no frame {reference}", remedy)
+    if min(capture.width, capture.height) < _SMALLEST_PX:
+        cause = f"its frames are only {capture.width}×{capture.height}"
+        raise CaptureError(capture.name, cause, f"Use frames of at least {_SMALLEST_PX} pixels a side")
+    factor = 2 if capture.width * capture.height < 3e6 else 4
+
+    def read(index: int) -> DecodedFrame | CaptureError:
+        source = capture.frames[index]
+        try:
+            pixels = source.read()
+        except CaptureError as error:
+            return error
+        frame = LinearFrame(replace(pixels, data=np.ascontiguousarray(pixels.data)))
+        if frame.shape != (capture.height, capture.width):
+            return CaptureError(source.name, "is not the size of the other frames", "Remove it from the burst")
+        light = source.exposure_ns * float(source.iso or 1) if source.exposure_ns else None
+        return DecodedFrame(index, frame, factor, *thumbnails(frame, factor), light, source.iso)
+
+    results = parallel_map(read, range(len(capture.frames)))
+    decoded_frames = [result for result in results if isinstance(result, DecodedFrame)]
+    errors = {index: result for index, result in enumerate(results) if isinstance(result, CaptureError)}
+    if not results:
+        raise CaptureError(capture.name, "has no frames", "Give at least one")
+    if reference in errors:
+        raise errors[reference]
+    if len(decoded_frames) < min(2, len(results)):
+        raise next(iter(errors.values()))
+    if len({(each.frame.pixels.transfer, each.frame.is_mosaic) for each in decoded_frames}) > 1:
+        raise CaptureError(capture.name, "mixes raw and rendered frames", "Give frames of one kind")
+    skipped = {index: f"it {error.cause}" for index, error in errors.items()}
+    return DecodedBurst(capture=capture, skipped=skipped, frames=decoded_frames, reference=reference)

@@ -1,0 +1,62 @@
+"""Noise, defects and row offsets, planted and found again."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+from burst.noise._row_offsets import row_offsets
+from burst.simulate import simulate
+
+
+def test_noise_is_measured_and_not_read_from_the_file(shoot, merge):
+    simulation = shoot(noise=0.04, size=(480, 360))
+    frames = [
+        replace(f, read=lambda f=f: replace(f.read(), noise_profile=((1.0, 1.0),) * 3))
+        for f in simulation.capture.frames
+    ]
+    noise = merge(replace(simulation.capture, frames=tuple(frames)), denoise="none")._record.noise
+    shot, read = simulation.truth.noise_profile
+    assert noise.variance(0.2) == pytest.approx(shot * 0.2 + read, rel=0.08)
+
+
+def test_blacks_are_neither_lifted_nor_tinted(shoot, merge):
+    simulation = shoot(noise=0.06)
+    truth = simulation.truth.image()
+    black = cv2.erode((truth.max(-1) < 0.004).astype(np.uint8), np.ones((7, 7))) > 0
+    assert black.sum() > 2000
+    assert abs((merge(simulation.capture).image - truth)[black].mean(0)).max() < 0.002
+
+
+def test_hot_and_dead_pixels_are_removed(shoot, merge):
+    options = {"scene": "tripod", "noise": 0.01}
+    faulty = shoot("chelsea", hot_pixels=1e-3, dead_pixels=1e-3, **options)
+    errors = abs(merge(faulty.capture).image - merge(shoot("chelsea", **options).capture).image).max(-1)
+    x, y = np.concatenate([faulty.truth.hot_pixels, faulty.truth.dead_pixels]).T
+    assert np.quantile(errors[y, x], 0.8) < 0.05
+
+
+def test_defects_amid_texture_are_mended_and_stars_are_not(shoot, merge):
+    faulty = shoot("gravel", hot_pixels=1e-3, dead_pixels=1e-3, scene="day")
+    errors = abs(merge(faulty.capture, preset="fast").image - faulty.truth.image()).max(-1)
+    x, y = np.concatenate([faulty.truth.hot_pixels, faulty.truth.dead_pixels]).T
+    inner = (x > 8) & (x < 312) & (y > 8) & (y < 232)
+    assert errors[y[inner], x[inner]].max() < 0.06
+
+    sky = np.full((480, 640, 3), 30, np.uint8)
+    sky[10::23, 10::29] = 255
+    stars = simulate(sky, size=(320, 240), exposure_ms=2.0, noise=0.005, lens_blur_px=0.0)
+    truth, image = stars.truth.image()[16:-16, 16:-16], merge(stars.capture, denoise="none").image[16:-16, 16:-16]
+    near = cv2.dilate(np.uint8(truth[..., 1] > 3 * np.median(truth)), np.ones((3, 3), np.uint8)) > 0
+    assert (image[near] - np.median(truth)).sum() == pytest.approx((truth[near] - np.median(truth)).sum(), rel=0.1)
+
+
+def test_row_noise_is_found_and_none_is_invented(shoot):
+    pixels = shoot("rocket", size=(640, 420), brightness=0.1, noise=0.03).capture.frames[0].read()
+    planted = np.random.default_rng(0).normal(0, 0.002, 420)
+    banded = replace(
+        pixels, data=np.rint(pixels.data + planted[:, None] * (pixels.white - pixels.black[0])).astype(np.uint16)
+    )
+    assert row_offsets(pixels, 0.01) is None
+    assert np.std(planted - row_offsets(banded, 0.01)) < 0.7 * planted.std()
