@@ -13,13 +13,13 @@ import cv2
 import numpy as np
 
 from burst._shared.parallel import parallel_map
+from burst.merge._exposure import clipping_weight, incomparable, is_bracket
 from burst.motion import AlignedBurst, FlowField, local_flow
 from burst.noise import NoiseModel
 from burst.sensor import DecodedFrame, LinearFrame
 
 _SMOOTHED = 0.14  # the noise variance that a 3×3 binomial leaves
 _TRUSTED, _REJECTED = 3.5, 6.5  # mismatch, where noise alone gives 1
-_CLIPPED = 0.97
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,7 @@ def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool) -> li
         _view(reference.grey, reference.factor, noise, reference),
         _view(reference.colour, 2 * reference.factor, noise, reference),
     ]
-    darkest = max(decoded.frame.gain for decoded in decoded_frames)
-    bracketed = darkest > 1.2 * min(decoded.frame.gain for decoded in decoded_frames)
+    bracketed = is_bracket(aligned)
 
     def prepare(kept_index: int) -> WeightedFrame:
         decoded, flow = decoded_frames[kept_index], aligned.flows[kept_index].inverted()
@@ -83,8 +82,7 @@ def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool) -> li
         precision = noise.variance(level) / own_noise.variance(level)
         usual = float(np.median(precision[::4, ::4]))
         precision *= 1 if weight is None else weight
-        if decoded.frame.gain < darkest / 1.2:
-            precision *= _unclipped(decoded)
+        precision *= clipping_weight(aligned, kept_index)
         peak = max(float(precision.max()), 1e-6)
         faded = cv2.convertScaleAbs(precision, alpha=255 / peak)
         # A trace of the reference stays everywhere, for places where it is clipped and the rest are rejected.
@@ -122,12 +120,9 @@ def _robustness(
     images = [_smoothed(decoded.grey), _smoothed(decoded.colour)]
     extra: list[np.ndarray | None] = [None, None]
     if not 0.8 < decoded.frame.gain < 1.25:  # another exposure: noisier, perhaps, and clipped elsewhere
-        white = np.float32(_CLIPPED * min(decoded.frame.gain, 1))
         for i, (image, view) in enumerate(zip(images, views, strict=True)):
             surplus = _noise(image, view.factor, own_noise, decoded) - _noise(image, view.factor, noise, decoded)
-            peak = cv2.dilate(cv2.resize(decoded.colour.max(-1), image.shape[1::-1]), np.ones((3, 3), np.uint8))
-            blind = (peak > 0.8 * white).astype(np.float32) * 1e3
-            extra[i] = np.maximum(surplus, 0) + (blind if image.ndim == 2 else blind[..., None])
+            extra[i] = np.maximum(surplus, 0) + incomparable(decoded, image.shape)
 
     def mismatch(flow: FlowField) -> np.ndarray:
         fine, coarse = (views[i].mismatch(images[i], extra[i], flow) for i in range(2))
@@ -142,12 +137,3 @@ def _robustness(
         return flow, None
     weight = np.clip((_REJECTED - cv2.dilate(found, np.ones((3, 3), np.uint8))) / (_REJECTED - _TRUSTED), 0, 1)
     return flow, cv2.min(weight, cv2.blur(weight, (5, 5)))
-
-
-def _unclipped(decoded: DecodedFrame) -> np.ndarray:
-    """1 where no sample of the frame is near its white level, falling smoothly to 0 before any is."""
-    pixels, size = decoded.frame.pixels, decoded.factor
-    data = pixels.data if pixels.data.ndim == 2 else pixels.data.max(-1)
-    peak = cv2.dilate(data, np.ones((size, size), np.uint8), anchor=(0, 0))[::size, ::size]
-    clear = (peak[: decoded.grey.shape[0], : decoded.grey.shape[1]] < _CLIPPED * pixels.white).astype(np.float32)
-    return cv2.blur(cv2.erode(clear, np.ones((3, 3), np.uint8)), (3, 3))
