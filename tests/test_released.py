@@ -2,8 +2,12 @@
 
 import dataclasses
 import inspect
+import json
 import pkgutil
 import re
+import subprocess
+import sys
+import tempfile
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +15,7 @@ import typer
 
 from burst.cli._app import build
 
+SAMPLE = Path(__file__).parent.parent / "sample_bursts" / "coffee"
 RELEASED = (Path(__file__).parent / "data" / "released.txt").read_text().splitlines()
 
 
@@ -23,9 +28,31 @@ def flags():
     return {f"burst {name} {flag}".strip() for name in options for flag in ["", "--help", *options[name]]}
 
 
+def paths_in(value, path):
+    yield path
+    children = (
+        value.items() if isinstance(value, dict) else [("*", v) for v in value] if isinstance(value, list) else []
+    )
+    for key, child in children:
+        yield from paths_in(child, f"{path}.{key}")
+
+
+@cache
+def json_keys():
+    """Of `burst info` and `burst process`, on a sample with logs."""
+    found = set()
+    with tempfile.TemporaryDirectory() as folder:
+        for command, more in (("info", []), ("process", ["-o", f"{folder}/photo.jpg"])):
+            line = [sys.executable, "-m", "burst", command, SAMPLE, "--json", "-", *more]
+            found |= set(paths_in(json.loads(subprocess.check_output(line)), f"{command} json"))
+    return found
+
+
 def holds(entry):
     if entry.startswith("burst "):
         return entry in flags()
+    if " json." in entry:
+        return entry in json_keys()
     name, argument, position, optional = re.fullmatch(
         r"([\w.]+)(?:\((\*{0,2}\w+)(?: at (\d+)|( optional))?\))?", entry
     ).groups()

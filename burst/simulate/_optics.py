@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import cv2
 import numpy as np
 
 from burst._shared import simd
@@ -16,6 +17,7 @@ from burst.simulate._settings import Settings
 _BAND_ROWS = 96
 _BLUR_STEP_PX = 0.5
 _MOST_STEPS = 512
+_FLICKER_HZ = 100
 _opacity = simd.shuffle(3, 3, 3, 3)
 
 
@@ -82,7 +84,25 @@ class Optics:
             light[top : top + _BAND_ROWS] = seen[..., :3]
 
         parallel_map(band, range(0, y_px.size, _BAND_ROWS))
+        if self.settings.ripples:
+            light[y_px.size // 2 :] *= self._ripples(frame, scale)[y_px.size // 2 :, :, None]
         return light
+
+    def disturbed(self, frame: int, light: np.ndarray) -> np.ndarray:
+        """Return a frame's light with what the truth leaves out: defocus, and a lamp's flicker."""
+        settings = self.settings
+        if defocus_px := settings.defocus_px[frame % len(settings.defocus_px)]:
+            light = cv2.GaussianBlur(light, (0, 0), defocus_px)
+        if settings.flicker:
+            depth = settings.flicker * np.sinc(_FLICKER_HZ * settings.exposures_s[frame])  # exposing averages it
+            cycles = _FLICKER_HZ * self.row_time_s(frame, np.arange(len(light)))
+            light = light * (1 + depth * np.cos(2 * np.pi * cycles)).astype(np.float32)[:, None, None]
+        return light
+
+    def _ripples(self, frame: int, scale: int) -> np.ndarray:
+        white = np.random.default_rng([self.settings.seed, 2, frame]).standard_normal(self.settings.size[::-1], "f4")
+        waves = cv2.GaussianBlur(white, (0, 0), 3.5, sigmaY=1.2)
+        return cv2.resize(np.exp(self.settings.ripples * waves / waves.std()), None, fx=scale, fy=scale)
 
     def front_layer(self, texels: np.ndarray) -> np.ndarray:
         """The nearest layer that is over half opaque, given each ray's (..., layers, 2) texture coordinates."""

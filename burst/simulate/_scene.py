@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from burst._shared.srgb import decode
+from burst.simulate._patterns import PATTERNS, netting
 from burst.simulate._settings import Settings
 from capture_format import CaptureError
 
@@ -30,7 +31,7 @@ class Layer:
 
 
 def read_photo(photo: np.ndarray | str | os.PathLike[str]) -> np.ndarray:
-    """(H, W, 3) sRGB codes: uint8, uint16, or floats in which 1 is white."""
+    """Return a photo as (H, W, 3) sRGB codes: uint8, uint16, or floats in which 1 is white."""
     if not isinstance(photo, np.ndarray):
         try:
             with Image.open(photo) as file:
@@ -49,20 +50,22 @@ def read_photo(photo: np.ndarray | str | os.PathLike[str]) -> np.ndarray:
 
 
 def natural_size(photo: np.ndarray, orientation: int) -> tuple[int, int]:
-    """The frame size at which a pixel of the photo is a pixel of the sensor, up to 12 MP."""
+    """Return the frame size at which a pixel of the photo is a pixel of the sensor, up to 12 MP."""
     height, width = np.rot90(photo, _QUARTER_TURNS.get(orientation, 0)).shape[:2]
     shrink = max(_MARGIN, (width * height / 12e6) ** 0.5)
     return max(16, 2 * int(width / shrink / 2)), max(16, 2 * int(height / shrink / 2))
 
 
 def build_layers(photo: np.ndarray, settings: Settings, rng: np.random.Generator) -> list[Layer]:
-    """The layers from far to near."""
+    """Build the scene's layers, from far to near."""
     photo = _linear(np.rot90(photo, _QUARTER_TURNS[settings.orientation]))
     width, height = settings.size
     photo_px_per_px = min(photo.shape[1] / width, photo.shape[0] / height) / _MARGIN
     # Two texels a pixel let the sensor alias; large frames get them only where the photo has the detail.
     density = 2.0 if width * height <= 4e6 else float(np.clip(photo_px_per_px, 1, 2))
     backdrop = _cover(photo, round(width * _MARGIN * density), round(height * _MARGIN * density))
+    if settings.pattern:
+        backdrop = np.ascontiguousarray(PATTERNS[settings.pattern](backdrop, density, rng), np.float32)
     _add_lights(backdrop, settings.lights, rng)
     rows, columns = backdrop.shape[:2]
     layers = [Layer(cv2.cvtColor(backdrop, cv2.COLOR_RGB2RGBA), density)]
@@ -76,6 +79,10 @@ def build_layers(photo: np.ndarray, settings: Settings, rng: np.random.Generator
         panel = _cut_out(backdrop[::-1], np.ones((rows // 2, columns // 3)), settings)
         centre_px = (-0.33 * width, 0.28 * height)
         layers.append(Layer(panel, density, centre_px, inverse_distance_m=1 / settings.near_distance_m))
+    if settings.fence_distance_m is not None:
+        opacity = np.clip(2 * netting(backdrop, density, rng) + 0.5, 0, 1)[..., None]
+        wire = (opacity * [*[rng.uniform(0.3, 0.7)] * 3, 1]).astype(np.float32)
+        layers.append(Layer(wire, density, inverse_distance_m=1 / settings.fence_distance_m))
     if settings.lens_blur_px:
         for layer in layers:
             cv2.GaussianBlur(layer.texture, (0, 0), settings.lens_blur_px * density, dst=layer.texture)
@@ -94,7 +101,7 @@ def _centred_grid(side: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cover(photo: np.ndarray, width: int, height: int) -> np.ndarray:
-    """The middle of the photo, resized to fill (height, width)."""
+    """Return the middle of the photo, resized to fill (height, width)."""
     zoom = max(width / photo.shape[1], height / photo.shape[0])
     rows, columns = max(1, round(height / zoom)), max(1, round(width / zoom))
     top, left = (photo.shape[0] - rows) // 2, (photo.shape[1] - columns) // 2
@@ -112,7 +119,7 @@ def _add_lights(backdrop: np.ndarray, count: int, rng: np.random.Generator) -> N
 
 
 def _cut_out(backdrop: np.ndarray, opacity: np.ndarray, settings: Settings) -> np.ndarray:
-    """A shrunken, mirrored copy of the backdrop in this shape, with a clear border for the lens to blur into."""
+    """Cut this shape from a shrunken, mirrored backdrop, with a clear border for the lens to blur into."""
     colour = _cover(backdrop[:, ::-1], opacity.shape[1], opacity.shape[0])
     border = 4 + int(8 * settings.lens_blur_px)
     texture = np.dstack([colour * opacity[..., None], opacity]).astype(np.float32)

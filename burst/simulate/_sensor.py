@@ -12,6 +12,7 @@ from PIL.TiffImagePlugin import IFDRational
 
 from burst._shared.srgb import encode
 from burst.finish import colour_tags
+from burst.simulate._phone import contrast_curve, processed
 from burst.simulate._settings import Settings
 from capture_format import Pixels
 
@@ -41,9 +42,11 @@ class Sensor:
         hot, dead = (round(share * width * height) for share in (settings.hot_pixels, settings.dead_pixels))
         self.hot, self.dead = np.split(rng.choice(width * height, hot + dead, replace=False), [hot])
         self._leak = rng.uniform(0.3, 1.2, hot).astype(np.float32)
+        rows, columns = rng.standard_normal((height, 1), np.float32), rng.standard_normal(width, np.float32)
+        self._banding = settings.row_banding * rows, settings.column_banding * columns
 
     def record(self, light: np.ndarray, exposure_s: float, rng: np.random.Generator) -> tuple[Pixels, bytes | None]:
-        """The frame that this light (linear sRGB, 1 at the white level) leaves; and its file, if that is a JPEG."""
+        """Record linear sRGB light, 1 at the white level, as a frame; and as a file too, if that is a JPEG."""
         clean = np.empty(light.shape[:2], np.float32)
         for site, colour in enumerate(self._cfa):
             samples = np.s_[site // 2 :: 2, site % 2 :: 2]
@@ -54,18 +57,21 @@ class Sensor:
         exif = self._exif(exposure_s)
         if self._settings.format == "raw":
             return self._raw(noisy, exif), None
-        return self._jpeg(light, noisy - clean, exif)
+        return self._rendered(light, clean, noisy, exif)
 
     def _corrupt(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         shot, read = self.noise_profile
         noisy = clean + np.sqrt(shot * np.maximum(clean, 0) + read) * rng.standard_normal(clean.shape, np.float32)
         noisy += self._settings.row_noise * rng.standard_normal((len(noisy), 1), np.float32)
+        for offsets in self._banding:
+            noisy += offsets
         noisy.flat[self.hot] += self._leak
         noisy.flat[self.dead] = 0
-        return noisy
+        return noisy if self._settings.saturation == 1 else np.minimum(noisy, self._settings.saturation)
 
     def _raw(self, signal: np.ndarray, exif: bytes) -> Pixels:
         white, black = 2**self._settings.bit_depth - 1, 2 ** (self._settings.bit_depth - 4)
+        black = black if self._settings.black_level is None else self._settings.black_level
         red, green, blue = self._neutral.tolist()
         pixels = Pixels(
             data=np.rint(signal * (white - black) + black).clip(0, white).astype(np.uint16),
@@ -82,18 +88,29 @@ class Sensor:
         )
         return replace(pixels, dng_tags=colour_tags(pixels) | {int(ExifTags.Base.UniqueCameraModel): "burst simulator"})
 
-    def _jpeg(self, light: np.ndarray, error: np.ndarray, exif: bytes) -> tuple[Pixels, bytes]:
-        """Only the noise is demosaiced: it gets a camera's grain, and the truth stays within reach."""
-        if self._falloff is not None:
-            error /= self._falloff
-        codes = np.rint(error * 8192 + 32768).clip(0, 65535).astype(np.uint16)
-        spread = cv2.cvtColor(codes, getattr(cv2, f"COLOR_Bayer{self._settings.cfa}2RGB"))
-        grain = cv2.transform((spread.astype(np.float32) - 32768) / 8192, np.linalg.inv(self._camera_from_srgb))
-        picture = np.rint(255 * encode((light + grain).clip(0, 1))).astype(np.uint8)
+    def _rendered(
+        self, light: np.ndarray, clean: np.ndarray, noisy: np.ndarray, exif: bytes
+    ) -> tuple[Pixels, bytes | None]:
+        """Render a frame. Without a phone's processing only the noise is demosaiced, so the truth stays in reach."""
+        settings, falloff = self._settings, 1 if self._falloff is None else self._falloff
+        if settings.phone_processing:
+            codes = processed(self._demosaiced(noisy / falloff), settings.noise, settings.tone_contrast)
+        else:
+            codes = encode((light + self._demosaiced((noisy - clean) / falloff)).clip(0, 1))
+            codes = contrast_curve(codes, settings.tone_contrast)
+        picture = np.rint(255 * codes).astype(np.uint8)
+        if settings.format == "h264":
+            return Pixels(data=picture, orientation=settings.orientation, exif=exif), None
         file = io.BytesIO()
         Image.fromarray(picture).save(file, "JPEG", quality=self._settings.jpeg_quality, exif=exif)
         pixels = Pixels(data=np.asarray(Image.open(file)), orientation=self._settings.orientation, exif=exif)
         return pixels, file.getvalue()
+
+    def _demosaiced(self, mosaic: np.ndarray) -> np.ndarray:
+        """Return a mosaic's light as linear sRGB, by bilinear interpolation."""
+        codes = np.rint(mosaic * 8192 + 32768).clip(0, 65535).astype(np.uint16)
+        spread = cv2.cvtColor(codes, getattr(cv2, f"COLOR_Bayer{self._settings.cfa}2RGB"))
+        return cv2.transform((spread.astype(np.float32) - 32768) / 8192, np.linalg.inv(self._camera_from_srgb))
 
     def _exif(self, exposure_s: float) -> bytes:
         tags, exif = ExifTags.Base, Image.Exif()
@@ -105,7 +122,7 @@ class Sensor:
         return exif.tobytes()
 
     def _mosaic_of_gains(self, gains: np.ndarray) -> np.ndarray:
-        """The gain map at every sample, interpolated linearly as DNG prescribes."""
+        """Return the gain map at every sample, interpolated linearly as DNG prescribes."""
 
         def tents(nodes: int, length: int) -> np.ndarray:
             distance = np.linspace(0, nodes - 1, length)[:, None] - np.arange(nodes)

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any
 
+from burst.simulate._patterns import PATTERNS
 from capture_format import CaptureError
 
 Vector = tuple[float, float, float]
@@ -18,11 +19,13 @@ SCENES: dict[str, dict[str, Any]] = {
     "moving": {"subject_px_per_frame": (4.0, 1.0), "near_distance_m": 0.6},
     "bracket": {"brackets_ev": (0.0, -2.0, 0.0, -4.0), "lights": 12, "brightness": 1.6},
     "tripod": {"shake_rad_s": 0.0},
+    "phone": {"format": "jpeg", "phone_processing": True, "tone_contrast": 0.3, "jpeg_quality": 90, "noise": 0.03},
 }
 
 _MOST_PIXELS = 2e9
 _CHOICES: dict[str, tuple[Any, ...]] = {
-    "format": ("raw", "jpeg"),
+    "format": ("raw", "jpeg", "h264"),
+    "pattern": (None, *PATTERNS),
     "cfa": ("RGGB", "BGGR", "GRBG", "GBRG"),
     "sensor_orientation": (0, 90, 180, 270),
     "facing": ("back", "front"),
@@ -41,6 +44,16 @@ _RANGES: dict[str, tuple[float, float]] = {
     "hot_pixels": (0, 0.1),
     "dead_pixels": (0, 0.1),
     "row_noise": (0, 0.5),
+    "row_banding": (0, 0.5),
+    "column_banding": (0, 0.5),
+    "black_level": (0, 32767),
+    "saturation": (0.1, 1),
+    "flicker": (0, 1),
+    "defocus_px": (0, 50),
+    "repeats": (1, 1999),
+    "tone_contrast": (0, 0.9),
+    "fence_distance_m": (0.05, 1e6),
+    "ripples": (0, 2),
     "exposure_ms": (0.001, 4000),
     "period_ms": (0.1, 60_000),
     "readout_ms": (0, 1000),
@@ -69,7 +82,7 @@ class Settings:
     frames: int = 8
 
     format: str = "raw"
-    """`raw` or `jpeg`."""
+    """`raw`, `jpeg`, or `h264`: the frames of a video, which are saved as PNGs."""
     cfa: str = "RGGB"
     bit_depth: int = 12
     jpeg_quality: int = 95
@@ -85,6 +98,19 @@ class Settings:
     dead_pixels: float = 0.0
     row_noise: float = 0.0
     """The standard deviation of an offset that each row of each frame has."""
+    row_banding: float = 0.0
+    """The standard deviation of an offset that each row has in every frame, as `column_banding` is of columns."""
+    column_banding: float = 0.0
+    black_level: int | None = None
+    """In raw codes. None is a sixteenth of the range; at 0 the noise is cut at black."""
+    saturation: float = 1.0
+    """The signal at which the sensor really clips. The files state 1."""
+    phone_processing: bool = False
+    """Whether rendered frames are demosaiced, denoised and sharpened as a phone does it."""
+    tone_contrast: float = 0.0
+    """The strength of an S-curve on rendered frames, which no tag states."""
+    repeats: tuple[int, ...] = ()
+    """Frames that are stored as a copy of the one before. The truth is still that of the frame that was lost."""
 
     exposure_ms: float = 10.0
     period_ms: float | None = None
@@ -103,6 +129,8 @@ class Settings:
     """A ray at normalised radius r lands at r (1 + k1 r²)."""
     lens_blur_px: float = 0.25
     """The sigma of a Gaussian blur, on top of the pixel's own aperture."""
+    defocus_px: tuple[float, ...] = (0.0,)
+    """The sigma of a further blur, repeated over the frames. The truth is in focus."""
     stabilisation: float = 0.0
     """The share of pitch and yaw that the lens cancels. The gyroscope still sees all of it."""
     sensor_orientation: int = 90
@@ -126,6 +154,14 @@ class Settings:
     """A rotation vector in camera axes: how far the IMU is turned from where Android's axes put it."""
     accel_noise_m_s2: float = 0.02
 
+    pattern: str | None = None
+    """A hard scene that is drawn over the photo or in its place, such as `page` or `stars`."""
+    flicker: float = 0.0
+    """The depth of a mains lamp's 100 Hz flicker, which the rolling shutter turns into bands."""
+    ripples: float = 0.0
+    """The contrast of ripples on the lower half of the frame, which are new in every frame."""
+    fence_distance_m: float | None = None
+    """The distance of a wire fence before the whole scene."""
     lights: int = 0
     """Small lamps, 4 to 12 times as bright as the photo's white."""
     subject_px_per_frame: tuple[float, float] | None = None
@@ -140,8 +176,13 @@ class Settings:
             raise CaptureError("size", f"is {self.size}", "Give an even width and height, of at most 64 MP")
         if math.prod(self.size) * self.frames > _MOST_PIXELS:
             raise CaptureError("frames", f"is {self.frames}, over 2 gigapixels in all", "Ask for fewer or smaller ones")
-        if not self.brackets_ev:
-            raise CaptureError("brackets_ev", "is empty", "Give at least one value")
+        for name in ("brackets_ev", "defocus_px"):
+            if not getattr(self, name):
+                raise CaptureError(name, "is empty", "Give at least one value")
+        if max(self.repeats, default=0) >= self.frames:
+            raise CaptureError("repeats", f"is {self.repeats}", f"Give frames from 1 to {self.frames - 1}")
+        if (self.black_level or 0) >= 2 ** (self.bit_depth - 1):
+            raise CaptureError("black_level", f"is {self.black_level}", "Keep it below half the range of the codes")
         if self.period_s < (longest_s := max(self.exposures_s)):
             raise CaptureError("period_ms", "is shorter than an exposure", f"Give at least {longest_s * 1e3:g}")
         if not -0.12 <= self.k1 * (math.hypot(*self.size) / 2 / self.true_focal_px) ** 2 <= 0.5:

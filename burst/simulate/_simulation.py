@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -9,15 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from burst.simulate._folder import write_folder
 from burst.simulate._hand import FIRST_STAMP_NS, Hand
 from burst.simulate._optics import Optics
+from burst.simulate._phone import through_h264
 from burst.simulate._scene import build_layers, read_photo
 from burst.simulate._sensor import Sensor
 from burst.simulate._settings import scene_settings
 from burst.simulate._truth import Truth
 from capture_format import Burst, Camera, Frame, Pixels
+
+_SUFFIXES = {"raw": "dng", "jpeg": "jpg", "h264": "png"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +48,27 @@ def simulate(photo: np.ndarray | str | os.PathLike[str], *, scene: str = "indoor
     optics = Optics(settings, hand, build_layers(read_photo(photo), settings, scene_rng))
     truth = Truth(optics, sensor)
 
-    frames, jpegs = [], []
+    stored: list[tuple[Pixels, bytes | None]] = []
     for index, (exposure_s, rng) in enumerate(zip(settings.exposures_s, frame_rngs, strict=True)):
-        light = optics.expose(index, blur=settings.motion_blur)
+        if index in settings.repeats:
+            stored.append(stored[-1])
+            continue
+        light = optics.disturbed(index, optics.expose(index, blur=settings.motion_blur))
         light *= truth.gain(index)
-        pixels, jpeg = sensor.record(light, exposure_s, rng)
-        jpegs.append(jpeg)
-        frames.append(
-            Frame(
-                name=f"frame_{index:03}.{'jpg' if jpeg else 'dng'}",
-                read=partial(_copy, pixels),
-                timestamp_ns=FIRST_STAMP_NS + round(index * settings.period_s * 1e9),
-                exposure_ns=round(exposure_s * 1e9),
-                iso=sensor.iso,
-            )
+        stored.append(sensor.record(light, exposure_s, rng))
+    if settings.format == "h264":
+        played = through_h264([pixels.data for pixels, _ in stored])
+        stored = [_as_png(replace(pixels, data=data)) for (pixels, _), data in zip(stored, played, strict=True)]
+    frames = [
+        Frame(
+            name=f"frame_{index:03}.{_SUFFIXES[settings.format]}",
+            read=partial(_copy, pixels),
+            timestamp_ns=FIRST_STAMP_NS + round(index * settings.period_s * 1e9),
+            exposure_ns=round(settings.exposures_s[index] * 1e9),
+            iso=sensor.iso,
         )
+        for index, (pixels, _) in enumerate(stored)
+    ]
     gyro, accel = hand.logs(imu_rng)
     width, height = settings.size
     camera = Camera(
@@ -70,7 +81,13 @@ def simulate(photo: np.ndarray | str | os.PathLike[str], *, scene: str = "indoor
     capture = Burst(
         frames=tuple(frames), width=width, height=height, gyro=gyro, accel=accel, camera=camera, name="simulation"
     )
-    return Simulation(capture, truth, tuple(jpegs))
+    return Simulation(capture, truth, tuple(file for _, file in stored))
+
+
+def _as_png(pixels: Pixels) -> tuple[Pixels, bytes]:
+    file = io.BytesIO()
+    Image.fromarray(pixels.data).save(file, "PNG", exif=pixels.exif, compress_level=1)
+    return pixels, file.getvalue()
 
 
 def _copy(pixels: Pixels) -> Pixels:

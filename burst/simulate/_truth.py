@@ -6,6 +6,7 @@ import numpy as np
 
 from burst.simulate._optics import Optics
 from burst.simulate._sensor import Sensor
+from capture_format import CaptureError
 
 _BAND_ROWS = 64
 
@@ -14,7 +15,7 @@ class Truth:
     """The clean image, the motion and the true parameters. `settings` holds every option as it was used."""
 
     def __init__(self, optics: Optics, sensor: Sensor) -> None:
-        self._optics = optics
+        self._optics, self._sensor = optics, sensor
         self.settings = settings = optics.settings
         self.offset_ms = settings.offset_ms
         self.focal_px = settings.true_focal_px
@@ -29,17 +30,31 @@ class Truth:
         self.dead_pixels = np.stack(np.divmod(sensor.dead, settings.size[0])[::-1], -1)
 
     def gain(self, frame: int) -> float:
-        """The signal that the photo's white gives in this frame."""
+        """Return the signal that the photo's white gives in this frame."""
         return self.settings.brightness * self.settings.exposures_s[frame] * 1e3 / self.settings.exposure_ms
 
     def image(self, reference: int = 0, scale: int = 1) -> np.ndarray:
-        """float32 (H, W, 3) times `scale`, in the units of `burst process --linear`: no noise, shake or clipping."""
+        """Return the scene without noise, shake or clipping: float32 (H, W, 3) times `scale`, as `--linear` has it."""
         light = self._optics.expose(self._index(reference), blur=False, scale=scale)
         light *= self.gain(reference)
         return light
 
+    def rendering(self, reference: int = 0, draws: int = 32) -> np.ndarray:
+        """Return the mean of many renderings of a frame, as float32 (H, W, 3) sRGB values from 0 to 1.
+
+        It is the truth for frames with a tone curve or a phone's processing, which no merge can undo. It keeps the
+        sensor's fixed faults, and leaves out what a video codec does.
+        """
+        if self.settings.format == "raw":
+            raise CaptureError("format", "is raw, which has no rendering", "Use the truth's image")
+        light, rng = self.image(reference), np.random.default_rng([self.settings.seed, 3])
+        total = np.zeros_like(light)
+        for _ in range(draws):
+            total += self._sensor.record(light, self.settings.exposures_s[reference], rng)[0].data
+        return total / np.float32(255 * draws)
+
     def flow(self, reference: int = 0) -> np.ndarray:
-        """float32 (frames, H, W, 2): the (dx, dy) from each reference pixel to the same point in each frame."""
+        """Return the (dx, dy) from each reference pixel to the same point in each frame: float32 (frames, H, W, 2)."""
         width, height = self.settings.size
         flow = np.empty((self.settings.frames, height, width, 2), np.float32)
         for frame in range(self.settings.frames):
@@ -52,14 +67,14 @@ class Truth:
         return flow
 
     def track(self, points_px: np.ndarray, reference: int = 0) -> np.ndarray:
-        """(frames, ..., 2): where the reference's points (..., 2), as (x, y), lie in each frame."""
+        """Return where the reference's (..., 2) points, as (x, y), lie in each frame: (frames, ..., 2)."""
         x_px, y_px = np.moveaxis(np.asarray(points_px, float), -1, 0)
         layer, texel = self._seen(reference, x_px, y_px)
         frames = range(self.settings.frames)
         return np.stack([self._find(self._inverse_by_row(frame), layer, texel, y_px) for frame in frames])
 
     def foreground(self, reference: int = 0) -> np.ndarray:
-        """bool (H, W): where the moving subject or the near panel hides the backdrop."""
+        """Return an (H, W) mask of where the moving subject, the near panel or the fence hides the backdrop."""
         width, height = self.settings.size
         return self._seen(reference, np.arange(width), np.arange(height)[:, None])[0] > 0
 

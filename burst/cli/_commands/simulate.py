@@ -10,18 +10,18 @@ _Real = float | None
 _Whole = int | None
 _Text = str | None
 _Vector = tuple[float, float, float] | None
-_NOT_SETTINGS = ("photo", "output", "arrays", "reference", "truth_scale", "size", "brackets_ev")
+_NOT_SETTINGS = ("photo", "output", "arrays", "reference", "truth_scale", "size")
 
 
 def command(
     context: typer.Context,
     photo: Annotated[Path, typer.Argument(help="An sRGB photo: JPEG, PNG or TIFF.")],
     output: Annotated[Path, Option("-o", "--output", help="A new or empty folder.")],
-    scene: Annotated[str, Option(help="indoor, day, night, shaken, moving, bracket or tripod.")] = "indoor",
+    scene: Annotated[str, Option(help="indoor, day, night, shaken, moving, bracket, tripod or phone.")] = "indoor",
     seed: Annotated[int, Option(help="Chooses the shake and the noise.")] = 0,
     size: Annotated[_Text, Option(metavar="WxH", help="Default: the photo's own, less a margin for the shake.")] = None,
     frames: Annotated[_Whole, Option(help="How many.")] = None,
-    format: Annotated[_Text, Option(help="raw or jpeg.")] = None,
+    format: Annotated[_Text, Option(help="raw, jpeg or h264.")] = None,
     cfa: Annotated[_Text, Option(help="RGGB, BGGR, GRBG or GBRG.")] = None,
     bit_depth: Annotated[_Whole, Option(help="Of raw samples, 8 to 16.")] = None,
     jpeg_quality: Annotated[_Whole, Option(help="1 to 100.")] = None,
@@ -32,6 +32,13 @@ def command(
     hot_pixels: Annotated[_Real, Option(help="A share of all pixels.")] = None,
     dead_pixels: Annotated[_Real, Option(help="A share of all pixels.")] = None,
     row_noise: Annotated[_Real, Option(help="Sigma of each row's offset.")] = None,
+    row_banding: Annotated[_Real, Option(help="Sigma of each row's fixed offset.")] = None,
+    column_banding: Annotated[_Real, Option(help="Sigma of each column's fixed offset.")] = None,
+    black_level: Annotated[_Whole, Option(help="In raw codes; 0 cuts the noise at black.")] = None,
+    saturation: Annotated[_Real, Option(help="Where the sensor really clips, as a share of its stated white.")] = None,
+    phone_processing: Annotated[bool | None, Option(help="Demosaic, denoise and sharpen as a phone does.")] = None,
+    tone_contrast: Annotated[_Real, Option(help="An S-curve on rendered frames, 0 to 0.9.")] = None,
+    repeats: Annotated[_Text, Option(metavar="N,N,...", help="Frames stored as a copy of the one before.")] = None,
     exposure_ms: Annotated[_Real, Option(help="Sets the motion blur, not the brightness.")] = None,
     period_ms: Annotated[_Real, Option(help="From one frame's start to the next.")] = None,
     readout_ms: Annotated[_Real, Option(help="Of the rolling shutter; 0 is a global one.")] = None,
@@ -41,6 +48,7 @@ def command(
     focal_error: Annotated[_Real, Option(help="The relative error of the stated focal length.")] = None,
     k1: Annotated[_Real, Option(help="Radial distortion.")] = None,
     lens_blur_px: Annotated[_Real, Option(help="Sigma of the lens's blur.")] = None,
+    defocus_px: Annotated[_Text, Option(metavar="PX,PX,...", help="Defocus, repeated over the frames.")] = None,
     stabilisation: Annotated[_Real, Option(help="The share of pitch and yaw that the lens cancels.")] = None,
     sensor_orientation: Annotated[_Whole, Option(help="0, 90, 180 or 270.")] = None,
     facing: Annotated[_Text, Option(help="back or front.")] = None,
@@ -54,6 +62,10 @@ def command(
     gyro_gain: Annotated[_Real, Option(help="The logged rate over the true one.")] = None,
     mount_deg: Annotated[_Vector, Option(metavar="X Y Z", help="The IMU's misalignment.")] = None,
     accel_noise_m_s2: Annotated[_Real, Option(help="Sigma of each sample.")] = None,
+    pattern: Annotated[_Text, Option(help="A drawn scene, such as page, stars, moon, blinds or brick.")] = None,
+    flicker: Annotated[_Real, Option(help="The depth of a lamp's 100 Hz flicker.")] = None,
+    ripples: Annotated[_Real, Option(help="The contrast of water on the lower half.")] = None,
+    fence_distance_m: Annotated[_Real, Option(help="A wire fence before the scene.")] = None,
     lights: Annotated[_Whole, Option(help="How many small lamps that clip.")] = None,
     subject_px_per_frame: Annotated[tuple[float, float] | None, Option(metavar="X Y", help="A moving disc.")] = None,
     near_distance_m: Annotated[_Real, Option(help="A near panel, for parallax.")] = None,
@@ -68,8 +80,13 @@ def command(
     picture = read_photo(photo)
     options = {name: value for name, value in context.params.items() if name not in _NOT_SETTINGS and value is not None}
     options["size"] = _numbers("--size", size, "x", int, "4000x3000") if size else natural_size(picture, orientation)
-    if brackets_ev is not None:
-        options["brackets_ev"] = _numbers("--brackets-ev", brackets_ev, ",", float, "0,-2,2")
+    for name, kind, example in (
+        ("brackets_ev", float, "0,-2,2"),
+        ("defocus_px", float, "0,1.5"),
+        ("repeats", int, "3,5"),
+    ):
+        if name in options:
+            options[name] = _numbers(f"--{name.replace('_', '-')}", options[name], ",", kind, example)
     settings = scene_settings(**options)
     check_reference(reference, settings.frames)
     simulate(picture, **options).save(output, arrays=arrays, reference=reference, scale=truth_scale)
