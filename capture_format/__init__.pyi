@@ -1,3 +1,4 @@
+from ._arrays import from_arrays as from_arrays
 from ._camera_json import CAMERA_KEYS as CAMERA_KEYS
 from ._camera_json import camera_to_dict as camera_to_dict
 from ._camera_json import check_version as check_version

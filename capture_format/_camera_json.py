@@ -35,6 +35,11 @@ def _point(value: Any) -> tuple[float, float]:
     return json_number(x, -1e6, 1e6), json_number(y, -1e6, 1e6)
 
 
+def _distortion(value: Any) -> tuple[float, ...]:
+    k1, k2, k3, p1, p2 = list.copy(value)
+    return tuple(json_number(term, -1e6, 1e6) for term in (k1, k2, k3, p1, p2))
+
+
 def _rotation(value: Any) -> np.ndarray:
     matrix = np.array(value, float).reshape(3, 3)
     if not (np.abs(matrix) < 2).all() or not np.allclose(matrix @ matrix.T, np.eye(3), atol=0.02):
@@ -45,6 +50,7 @@ def _rotation(value: Any) -> np.ndarray:
 CAMERA_KEYS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "focal_px": (lambda value: json_number(value, 10, 1e6), "a focal length in pixels"),
     "principal_point_px": (_point, "[x, y] in pixels"),
+    "lens_distortion": (_distortion, "[k1, k2, k3, p1, p2], as Camera2's LENS_DISTORTION"),
     "sensor_orientation": (lambda value: json_choice(json_number(value, 0, 270), 0, 90, 180, 270), "0, 90, 180 or 270"),
     "facing": (lambda value: json_choice(str(value).strip().lower(), "back", "front"), '"back" or "front"'),
     "readout_ns": (lambda value: json_integer(value, 0, 1e10), "a time in nanoseconds"),
@@ -76,7 +82,12 @@ def parse_camera(path: Path, text: str) -> dict[str, Any]:
 
 
 def check_version(path: Path, version: Any, newest: int) -> None:
-    if version not in range(1, newest + 1):
+    """Refuse a version that this release cannot read. Quotes around the number do no harm."""
+    try:
+        number = json_number(version, 1, np.inf)
+    except (ValueError, TypeError, OverflowError) as error:
+        raise CaptureError(path, f"has version {version!r}", "Make it a whole number, from 1") from error
+    if number > newest:
         raise CaptureError(path, f"has version {version!r}, and this release reads up to {newest}", "Upgrade burst")
 
 

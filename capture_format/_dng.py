@@ -10,7 +10,7 @@ import tifffile
 
 from capture_format import _tiff
 from capture_format._header import Header, header_from_exif
-from capture_format._model import Pixels
+from capture_format._model import BAYER, Pixels
 from capture_format._opcodes import GainMap, parse_gain_maps, shading_from_maps
 from capture_format._shared.colour import dng_colour
 from capture_format._shared.errors import CaptureError
@@ -23,7 +23,6 @@ _CFA_DIM, _CFA_PATTERN, _CFA_PLANE_COLOUR, _CFA_LAYOUT, _LINEARIZATION = 33421, 
 _BLACK_DIM, _BLACK, _BLACK_DELTA_H, _BLACK_DELTA_V, _WHITE = 50713, 50714, 50715, 50716, 50717
 _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA, _NOISE_PROFILE = 50719, 50720, 50829, 51041
 _OPCODES_MOSAIC, _OPCODES_DEMOSAICED = 51009, 51022
-BAYER = {(0, 1, 1, 2), (2, 1, 1, 0), (1, 0, 2, 1), (1, 2, 0, 1)}
 # Camera and profile names, and the calibration signatures.
 _TEXT_TAGS = (50708, 50931, 50932, 50936, 50942)
 # Colour, calibration and forward matrices, analog balance, white, baselines, and the profile's tables and tone curve.

@@ -15,7 +15,7 @@ from PIL import Image
 
 from capture_format import _dng, _tiff
 from capture_format._header import Header, header_from_exif
-from capture_format._model import Pixels
+from capture_format._model import BAYER, Pixels
 from capture_format._rendered import parse_exif
 from capture_format._shared.colour import XYZ_FROM_SRGB, dng_colour, keep_white
 from capture_format._shared.limits import check_frame_size
@@ -73,7 +73,7 @@ def _cfa(raw: Any) -> tuple[int, int, int, int] | None:
     if raw.raw_type != rawpy.RawType.Flat or raw.num_colors != 3 or raw.raw_pattern.shape != (2, 2):
         return None
     pattern: Any = tuple("RGB".find(chr(raw.color_desc[i])) for i in raw.raw_colors_visible[:2, :2].ravel())
-    return pattern if pattern in _dng.BAYER else None
+    return pattern if pattern in BAYER else None
 
 
 def _demosaiced(raw: Any) -> np.ndarray:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from capture_format._camera_json import check_version
-from capture_format._dng import BAYER
-from capture_format._model import Pixels
+from capture_format._model import BAYER, Pixels
 
 VERSION = 1
 SIDECAR_SUFFIX = ".pixels.json"

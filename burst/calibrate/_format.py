@@ -58,7 +58,8 @@ _noise = _record(
     iso=lambda value: None if value is None else json_integer(value, 1, 1e8),
     **dict.fromkeys(("shot", "read", "shot_sigma", "read_sigma"), _colours),
 )
-_PARSERS: dict[str, _Parser] = {key: parse for key, (parse, _) in CAMERA_KEYS.items() if key != "offset_hint_ns"} | {
+_CAPTURE_ONLY = ("offset_hint_ns", "lens_distortion")
+_PARSERS: dict[str, _Parser] = {key: parse for key, (parse, _) in CAMERA_KEYS.items() if key not in _CAPTURE_ONLY} | {
     **dict.fromkeys(("width", "height"), partial(json_integer, low=1, high=1e6)),
     **dict.fromkeys(("make", "model", "camera_id"), _text),
     "stated_focal_px": CAMERA_KEYS["focal_px"][0],

@@ -67,6 +67,7 @@ def bursts(draw):
     camera = Camera(
         focal_px=maybe(rng.uniform(100, 4000)),
         principal_point_px=maybe((1.5, rng.random())),
+        lens_distortion=maybe(tuple(rng.normal(0, 0.1, 5).tolist())),
         facing=maybe("front"),
         sensor_orientation=maybe(0),
         R_cam_from_imu=maybe(np.linalg.qr(rng.normal(size=(3, 3)))[0]),
