@@ -10,7 +10,7 @@ from burst._shared.parallel import parallel_map, use_threads
 from burst.motion import AlignedBurst
 from burst.noise._defects import find_defects, replacements_for
 from burst.noise._model import NoiseModel
-from burst.noise._row_offsets import row_offsets
+from burst.noise._row_offsets import is_row_noise, row_offsets
 from burst.sensor import DecodedFrame, DefectCorrection
 
 
@@ -33,7 +33,7 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
     if frames[0].correction:
         return aligned  # correcting twice would shift the thumbnails twice
     yx, read_sigma = find_defects(frames, noise, follow), float(np.sqrt(noise.variance(0.02)))
-    banded = row_offsets(frames[0].pixels, read_sigma) is not None
+    banded = len(frames) > 1 and is_row_noise(*(row_offsets(frame.pixels, read_sigma) for frame in frames[:2]))
 
     def corrected(decoded: DecodedFrame) -> DecodedFrame:
         replacements = replacements_for(decoded.frame, yx) / decoded.frame.gain

@@ -23,7 +23,7 @@ def row_offsets(pixels: Pixels, read_sigma: float) -> np.ndarray | None:
     # The two outer quarters share little but row noise; the median ignores the few edges that cross them both.
     left, right = quarters[0], quarters[-1]
     together, apart = ((np.median(abs(left + sign * right)) / 0.6745) ** 2 for sign in (1, -1))
-    if together <= apart * (1 + 15 / height**0.5):
+    if not 0 < apart * (1 + 15 / height**0.5) < together:
         return None
     variance = min((together - apart) / 4 / 1.5, read_sigma**2)
     reach = 3 * np.sqrt(1.5 * variance + apart / 8)
@@ -33,3 +33,11 @@ def row_offsets(pixels: Pixels, read_sigma: float) -> np.ndarray | None:
         spectrum * response * variance / (response**2 * variance + apart / 8 + 0.02 * variance), height
     )
     return errors.astype(np.float32)
+
+
+def is_row_noise(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    """Tell whether two frames' offsets are unrelated at every shift, as noise is and a level pattern is not."""
+    if first is None or second is None:
+        return False
+    shared = abs(np.correlate(first, second, "full")).max()
+    return bool(shared < 0.35 * np.linalg.norm(first) * np.linalg.norm(second))
