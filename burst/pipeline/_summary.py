@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TypedDict
 
+from burst._shared.version import VERSION
 from burst.deblur import BlurEstimate
 from burst.imu import ClockSync
 from burst.motion import Registration
@@ -33,6 +34,7 @@ class DeblurSummary(TypedDict):
 
 
 class Summary(TypedDict):
+    version: str
     reference: int
     imu: ImuSummary
     frames: list[FrameSummary]
@@ -57,6 +59,7 @@ def summarise(
     """Gather the figures. `registration` covers the frames at `indices`; `skipped` says why others were not used."""
     sync = blur.sync or registration.sync
     return Summary(
+        version=VERSION,
         reference=indices[registration.motion.reference],
         imu=ImuSummary(
             used=sync.offset_s is not None,
