@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from capture_format import _tiff
+from capture_format._hdr import HLG, PQ, sdr_from_hdr
 from capture_format._header import Header, header_from_exif
 from capture_format._model import Pixels
 from capture_format._rendered import parse_exif, rendered_pixels
@@ -34,8 +35,12 @@ def read(path: Path) -> Pixels:
     pixels = rendered_pixels(data.copy(), image.info.get("icc_profile"), parse_exif(image.info.get("exif")))
     if image.info.get("icc_profile"):
         return pixels
-    primaries = image.info.get("nclx_profile", {}).get("color_primaries")
-    return replace(pixels, srgb_from_balanced=srgb_from_primaries(primaries))
+    stated = image.info.get("nclx_profile", {})
+    matrix, transfer = srgb_from_primaries(stated.get("color_primaries")), stated.get("transfer_characteristics")
+    if transfer in (PQ, HLG):
+        signal = pixels.data if pixels.data.dtype == np.uint16 else pixels.data * np.uint16(257)
+        pixels = replace(pixels, data=sdr_from_hdr(signal, transfer, matrix), white=65535.0)
+    return replace(pixels, srgb_from_balanced=matrix)
 
 
 def _is_turned(path: Path) -> bool:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from PIL import Image
 
-from capture_format._shared.colour import D50_XYZ, keep_white, srgb_from_xyz
+from capture_format._shared.colour import D50_XYZ, keep_white, srgb_from_linear, srgb_from_xyz
 
 _CODES = np.linspace(0, 1, 65536)
 
@@ -39,7 +39,7 @@ def _matrix_and_curves(profile: bytes) -> tuple[np.ndarray, list[np.ndarray] | N
     xyz_from_rgb = np.array([_fixed(tags[channel + b"XYZ"][8:20]) for channel in (b"r", b"g", b"b")]).T
     matrix = keep_white(srgb_from_xyz(D50_XYZ) @ xyz_from_rgb)
     with np.errstate(all="ignore"):
-        curves = [_srgb_from_linear(_curve(tags[channel + b"TRC"])) for channel in (b"r", b"g", b"b")]
+        curves = [srgb_from_linear(_curve(tags[channel + b"TRC"])) for channel in (b"r", b"g", b"b")]
     is_srgb_curve = all(np.abs(curve - _CODES).max() < 0.5 / 255 for curve in curves)
     return (
         np.eye(3) if np.abs(matrix - np.eye(3)).max() < 3e-3 else matrix,
@@ -65,11 +65,6 @@ def _curve(tag: memoryview) -> np.ndarray:
     gamma, a, b, c, d, e, f = np.r_[given, np.array([1, 1, 0, 0, 0, 0, 0])[given.size :]]
     power = np.maximum(a * _CODES + b, 0) ** gamma
     return power + c if kind < 3 else np.where(d <= _CODES, power + e, c * _CODES + f)
-
-
-def _srgb_from_linear(linear: np.ndarray) -> np.ndarray:
-    linear = np.clip(np.nan_to_num(linear), 0, 1)
-    return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
 
 
 def _through_littlecms(data: np.ndarray, profile: bytes) -> np.ndarray:

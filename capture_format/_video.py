@@ -11,20 +11,15 @@ from typing import Any
 
 import av
 import numpy as np
-from av.video.reformatter import VideoReformatter
 
 from capture_format._model import Pixels
-from capture_format._shared.colour import srgb_from_primaries
 from capture_format._shared.errors import CaptureError, decoding
 from capture_format._shared.limits import MAX_FRAME_PIXELS, check_frame_count, check_frame_size
+from capture_format._video_pixels import pixels_of
 
 _CACHE_BYTES = 400 << 20
 # A playlist renamed to .mp4 must not make FFmpeg open other files or the network.
 _OPEN_OPTIONS = {"protocol_whitelist": "file", "format_whitelist": "mov,mp4,matroska,webm,avi"}
-_ORIENTATION_FROM_DEGREES = {0: 1, 90: 8, 180: 3, 270: 6}  # FFmpeg counts anticlockwise
-_PQ, _HLG = 16, 18
-# swscale's BILINEAR | FULL_CHR_H_INT | ACCURATE_RND. Its default repeats chroma samples and darkens by about a code.
-_EXACT_CONVERSION = 0x2 | 0x2000 | 0x40000
 
 
 class Video:
@@ -47,8 +42,6 @@ class Video:
                 check_frame_count(path, self._stream.frames)
             self._index()
         self._stream.thread_type = "SLICE"
-        if self._stream.codec_context.color_trc in (_PQ, _HLG):
-            self.warnings.append(f"{path.name}: HDR video is read as if on the sRGB curve, so its tones look flat")
         self._wanted = set(self._pts)
         self._cache: OrderedDict[int, tuple[Any, threading.Lock]] = OrderedDict()
         self._decoded: Iterator[Any] | None = None
@@ -81,17 +74,8 @@ class Video:
                 frame, frame_lock = self._cache.get(self._pts[index]) or self._decode(self._pts[index])
             if frame.is_corrupt or (frame.width, frame.height) != (self.width, self.height):
                 raise ValueError("it is damaged" if frame.is_corrupt else "the size changes within the video")
-            is_deep = frame.format.components[0].bits > 8
             with frame_lock:
-                rgb = VideoReformatter().reformat(
-                    frame, format="rgb48le" if is_deep else "rgb24", interpolation=_EXACT_CONVERSION
-                )
-            return Pixels(
-                data=np.array(rgb.to_ndarray(), order="C"),
-                white=65535.0 if is_deep else 255.0,
-                srgb_from_balanced=srgb_from_primaries(self._stream.codec_context.color_primaries),
-                orientation=_ORIENTATION_FROM_DEGREES.get(round(frame.rotation) % 360, 1),
-            )
+                return pixels_of(frame, self._stream.codec_context)
 
     def _decode(self, pts: int) -> tuple[Any, threading.Lock]:
         key = max(bisect_right(self._keys, pts) - 1, 0)

@@ -35,6 +35,12 @@ def srgb_from_xyz(white_xyz: np.ndarray) -> np.ndarray:
     return np.linalg.solve(_CONE_FROM_XYZ @ XYZ_FROM_SRGB, gains[:, None] * _CONE_FROM_XYZ)
 
 
+def srgb_from_linear(linear: np.ndarray) -> np.ndarray:
+    """Apply the sRGB curve to light, which is first clipped to [0, 1]."""
+    linear = np.clip(np.nan_to_num(linear), 0, 1)
+    return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+
+
 def keep_white(matrix: np.ndarray) -> np.ndarray:
     """`matrix` with rows that sum to 1, or the identity if it is degenerate."""
     sums = matrix.sum(axis=1, keepdims=True)

@@ -1,6 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
 
-import av
 import numpy as np
 import pytest
 
@@ -26,30 +25,6 @@ def test_a_burst_is_decoded_once(tmp_path, monkeypatch):
     for index in (5, 9, 0, 3, 5, 8, 1):
         burst.frames[index].read()
     assert len(decoded) == 10
-
-
-@pytest.mark.parametrize(("colorspace", "kr", "kb"), [(1, 0.2126, 0.0722), (6, 0.299, 0.114)])
-@pytest.mark.parametrize("is_full_range", [False, True])
-def test_the_streams_own_matrix_and_range_are_used(tmp_path, colorspace, kr, kb, is_full_range):
-    r, g, b = colour = np.array([200, 50, 30]) / 255
-    luma = kr * r + (1 - kr - kb) * g + kb * b
-    chroma = np.array([(b - luma) / (2 - 2 * kb), (r - luma) / (2 - 2 * kr)])
-    codes = np.r_[255 * luma, 128 + 255 * chroma] if is_full_range else np.r_[16 + 219 * luma, 128 + 224 * chroma]
-    planes = np.repeat(codes.round().astype(np.uint8), (32 * 32, 16 * 16, 16 * 16)).reshape(48, 32)
-    with av.open(str(tmp_path / "clip.mkv"), "w") as container:
-        stream = container.add_stream("ffv1", 25, width=32, height=32)
-        stream.codec_context.colorspace, stream.codec_context.color_range = colorspace, 1 + is_full_range
-        container.mux(stream.encode(av.VideoFrame.from_ndarray(planes, format="yuv420p")) + stream.encode())
-    np.testing.assert_allclose(load(tmp_path / "clip.mkv").frames[0].read().data[9, 9], 255 * colour, atol=1.5)
-
-
-def test_a_portrait_video_keeps_its_stored_frame(tmp_path):
-    content = bytearray(write_video(tmp_path / "clip.mp4").read_bytes())
-    at = content.index(b"tkhd") + 44
-    content[at : at + 20] = np.array([0, 1 << 16, 0, -1 << 16, 0], ">i4").tobytes()  # a quarter turn clockwise
-    (tmp_path / "clip.mp4").write_bytes(content)
-    pixels = load(tmp_path / "clip.mp4").frames[0].read()
-    assert (pixels.orientation, pixels.data.shape) == (6, (48, 64, 3))
 
 
 @pytest.mark.parametrize("rows", [slice(2, 12), slice(0, 14), slice(2, 13), slice(4, 12), slice(2, 9)])
