@@ -30,6 +30,17 @@ def read_image(path: str | os.PathLike[str]) -> Pixels:
         return read()
 
 
+def _dng_reader(path: Path, page: tifffile.TiffPage) -> tuple[Callable[[], Header], Callable[[], Pixels]]:
+    if not _dng.is_for_libraw(page):
+        return partial(_dng.probe, path, page), partial(_dng.read, path, page)
+    from capture_format import _libraw
+
+    return (
+        lambda: _dng.probe_developed(path, page, _libraw.probe(path)),
+        lambda: _dng.corrected(path, page, _libraw.read(path)),
+    )
+
+
 @contextmanager
 def _reader(path: Path) -> Iterator[tuple[Callable[[], Header], Callable[[], Pixels]]]:
     with decoding(path, "image"):
@@ -46,8 +57,8 @@ def _reader(path: Path) -> Iterator[tuple[Callable[[], Header], Callable[[], Pix
                     raise CaptureError(path, "is truncated (it holds no image)", "Copy it from the camera again")
                 first = tiff.pages.first
                 if _dng.DNG_VERSION in first.tags:
-                    if (page := _dng.raw_page(tiff)) is not None:
-                        yield partial(_dng.probe, path, page), partial(_dng.read, path, page)
+                    if (page := _dng.raw_page(path, tiff)) is not None:
+                        yield _dng_reader(path, page)
                         return
                 elif path.suffix.lower() not in RAW_SUFFIXES:
                     yield partial(_rendered.probe_tiff, path, first), partial(_rendered.read_tiff, path, first)

@@ -11,6 +11,8 @@ import numpy as np
 
 from capture_format._camera_json import check_version
 from capture_format._model import BAYER, Pixels
+from capture_format._shared.gain_table import gain_table_of
+from capture_format._shared.warps import warps_of
 
 VERSION = 1
 SIDECAR_SUFFIX = ".pixels.json"
@@ -19,6 +21,10 @@ SIDECAR_SUFFIX = ".pixels.json"
 def facts_to_json(pixels: Pixels) -> str:
     facts = {name: value for name, value in vars(pixels).items() if name != "data"}
     facts["exif"] = pixels.exif and base64.b64encode(pixels.exif).decode()
+    facts["dng_tags"] = {
+        code: {"base64": base64.b64encode(value).decode()} if isinstance(value, bytes) else value
+        for code, value in pixels.dng_tags.items()
+    }
     return json.dumps({"version": VERSION} | facts, default=lambda value: np.asarray(memoryview(value)).tolist())
 
 
@@ -59,8 +65,17 @@ def pixels_from_json(path: Path, text: str, data: np.ndarray) -> Pixels:
         crop=crop,
         orientation=int(facts["orientation"]),
         exif=facts["exif"] and base64.b64decode(facts["exif"]),
-        dng_tags={int(code): tuple(v) if isinstance(v, list) else v for code, v in facts["dng_tags"].items()},
+        dng_tags=_dng_tags(facts["dng_tags"]),
     )
+
+
+def _dng_tags(stored: dict[str, Any]) -> dict[int, Any]:
+    tags: dict[int, Any] = {}
+    for code, value in stored.items():
+        value = base64.b64decode(value["base64"]) if isinstance(value, dict) else value
+        tags[int(code)] = tuple(value) if isinstance(value, list) else value
+    warps_of(tags), gain_table_of(tags)  # damage must show now, not when the photo is finished
+    return tags
 
 
 def _floats(values: Any, count: int) -> tuple[float, ...]:

@@ -40,6 +40,11 @@ def numbers(page: tifffile.TiffPage, code: int) -> np.ndarray | None:
     return np.array(list(tag.value) if isinstance(tag.value, bytes) else tag.value, float).ravel()
 
 
+def integers(page: tifffile.TiffPage, code: int, default: tuple[int, ...]) -> tuple[int, ...]:
+    values = numbers(page, code)
+    return default if values is None else tuple(round(value) for value in values)
+
+
 def check_complete(path: Path, page: tifffile.TiffPage) -> None:
     if len(page.dataoffsets) < math.prod(page.chunked):  # tifffile would fill the rest with black
         raise CaptureError(path, "claims more rows than it holds", "Copy it from the camera again")

@@ -72,6 +72,18 @@ def gain_map(gains, size, top=0, left=0, pitch=2, plane=0):
     return struct.pack(">4I", 9, 0x01030000, 1, len(body)) + body
 
 
+def opcode(number, body, optional=False, version=0x01030000):
+    return struct.pack(">4I", number, version, optional, len(body)) + body
+
+
+def light_of(pixels):
+    """A raw frame with black at 0 and white at 1."""
+    black = np.array(pixels.black)
+    if pixels.cfa:
+        black = black.reshape(2, 2)[tuple(np.indices(pixels.data.shape) % 2)]
+    return (pixels.data - black) / (pixels.white - black)
+
+
 def opcode_list(*opcodes):
     return struct.pack(">I", len(opcodes)) + b"".join(opcodes)
 

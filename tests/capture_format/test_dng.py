@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -7,17 +9,15 @@ from PIL import Image
 
 from capture_format import CaptureError, load
 from capture_format._images import read_image
-from capture_format._opcodes import parse_gain_maps
 from tests.capture_format.builders import (
+    BYTE,
     DOUBLE,
     LONG,
     SHORT,
     SRATIONAL,
-    UNDEFINED,
     XYZ_FROM_SRGB,
-    gain_map,
+    light_of,
     mosaic,
-    opcode_list,
     rationals,
     write_dng,
 )
@@ -92,8 +92,57 @@ def test_linear_dngs_integer_and_floating(dng):
     pixels = read_image(dng(data, rationals(50714, (1, 2, 3)), cfa=None))
     np.testing.assert_array_equal(pixels.data, data)
     assert (pixels.cfa, pixels.black, pixels.transfer) == (None, (1, 2, 3), "linear")
-    pixels = read_image(dng(data.astype(np.float32) / 1023, (50717,), cfa=None))
-    np.testing.assert_allclose(pixels.data / pixels.white, data / 1023, atol=1e-5)
+    floats = (data.astype(np.float32) - 128) / 1023  # some lie below black
+    np.testing.assert_allclose(light_of(read_image(dng(floats, (50717,), cfa=None))), floats, atol=2e-5)
+
+
+def test_each_plane_has_its_own_white_level(dng):
+    data, whites = mosaic(shape=(24, 32, 3)), (1023, 2000, 4095)
+    pixels = read_image(dng(data, rationals(50714, (1, 2, 3)), (50717, LONG, 3, whites), cfa=None))
+    np.testing.assert_allclose(light_of(pixels), (data - [1, 2, 3]) / np.subtract(whites, [1, 2, 3]), atol=2e-4)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(2, 2), (5, 1), (1, 3)])
+def test_interleaved_rows_and_columns_are_put_back(dng, rows, columns):
+    stored = np.block([[mosaic()[y::rows, x::columns] for x in range(columns)] for y in range(rows)])
+    pixels = read_image(dng(stored, (50975, SHORT, 1, rows), (52547, SHORT, 1, columns)))
+    np.testing.assert_array_equal(pixels.data, mosaic())
+
+
+@pytest.mark.parametrize("container", [False, True])
+@pytest.mark.parametrize(("stream_bits", "stated_bits", "white"), [(10, 10, 1023), (10, 10, 65535), (10, 16, 1023),
+    (10, 16, 65535), (12, 16, 65535), (14, 14, 16383), (16, 16, 65535)])  # fmt: skip
+def test_jpeg_xl_with_levels_on_its_own_scale_or_on_16_bits(dng, stream_bits, stated_bits, white, container):
+    data = mosaic(shape=(48, 80)) << (stream_bits - 10)
+    tile = imagecodecs.jpegxl_encode(data, lossless=True, effort=1, bitspersample=stream_bits, usecontainer=container)
+    path = dng(iter([tile]), (50717, LONG, 1, white), shape=data.shape, dtype="u2", tile=data.shape, compression=52546)
+    with tifffile.TiffFile(path, mode="r+b") as tiff:
+        tiff.pages[0].tags["BitsPerSample"].overwrite(stated_bits)
+    np.testing.assert_allclose(light_of(read_image(path)), data / (2**stream_bits - 1), atol=1e-5)
+
+
+@pytest.mark.parametrize("cfa", ORDERS[::3])
+@pytest.mark.parametrize("block", [2, 3])
+def test_quad_and_nona_bayer_become_bayer_with_their_detail_in_place(dng, cfa, block):
+    pattern, neutral = np.kron(np.reshape(cfa, (2, 2)), np.ones((block, block), int)), np.array([0.5, 1, 0.7])
+    y, x = np.indices((420, 48))
+    scene = (0.3 + 0.001 * y + 0.1 * (-1) ** x * (block == 2))[..., None] + [0.1, 0, -0.1]
+    colours = pattern[y % len(pattern), x % len(pattern)]
+    data = np.rint(64 + 959 * (scene * neutral)[y, x, colours]).astype(np.uint16)
+    tags = rationals(50728, neutral), rationals(50714, 64)
+    pixels = read_image(dng(data, *tags, cfa=tuple(pattern.ravel().tolist())))
+    expected = (scene * neutral)[y, x, np.reshape(pixels.cfa, (2, 2))[y % 2, x % 2]]
+    np.testing.assert_allclose(light_of(pixels)[6:-6, 6:-6], expected[6:-6, 6:-6], atol=0.004)
+
+
+@pytest.mark.parametrize(
+    ("version", "backward", "is_read"),
+    [((2, 0, 0, 0), (1, 7, 1, 0), True), ((1, 8, 0, 0), (1, 8, 0, 0), False), ((2, 0, 0, 0), None, False)],
+)
+def test_only_the_backward_version_must_be_known(dng, version, backward, is_read):
+    path = dng(mosaic(), (50706, BYTE, 4, version), backward and (50707, BYTE, 4, backward))
+    with nullcontext() if is_read else pytest.raises(CaptureError, match=r"reads up to 1\.7\.1"):
+        assert load(path).width == 64
 
 
 def test_linearisation_table_and_black_level_per_row(dng):
@@ -101,29 +150,6 @@ def test_linearisation_table_and_black_level_per_row(dng):
     tags = (50712, SHORT, 1024, curve.tolist()), rationals(50716, row_black, SRATIONAL), (50717, LONG, 1, 60000)
     pixels = read_image(dng(mosaic(), *tags))
     np.testing.assert_array_equal(pixels.data - pixels.black[0], curve[mosaic()] - row_black[:, None])
-
-
-@pytest.mark.parametrize("cfa", ORDERS)
-def test_gain_maps_reach_the_right_colours_and_corners(dng, cfa):
-    y, x = np.mgrid[0:1:5j, 0:1:7j]
-    slopes = {0: (0.5, 0.1), 1: (0.2, 0.3), 2: (0.9, 0.7)}
-    maps = [gain_map(1 + slopes[c][0] * x + slopes[c][1] * y, (480, 640), *divmod(i, 2)) for i, c in enumerate(cfa)]
-    opcodes = opcode_list(*maps)
-    shading = read_image(dng(mosaic(shape=(480, 640)), (51009, UNDEFINED, len(opcodes), opcodes), cfa=cfa)).shading
-    y, x = np.mgrid[0 : 1 : shading.shape[1] * 1j, 0 : 1 : shading.shape[2] * 1j]
-    np.testing.assert_allclose(shading, [1 + along * x + down * y for along, down in slopes.values()], atol=2e-3)
-
-
-def test_a_damaged_gain_map_is_a_warning(dng):
-    opcodes = opcode_list(gain_map(np.full((3, 3), 2.0), (48, 64)))[:-5]
-    burst = load(dng(mosaic(), (51009, UNDEFINED, len(opcodes), opcodes)))
-    assert burst.frames[0].read().shading is None and "shading" in burst.warnings[0]
-
-
-def test_a_real_phones_opcode_list(real):
-    maps = parse_gain_maps((real / "android-dng-tags" / "s6_OpcodeList2.bin").read_bytes())
-    assert sorted(m.area[:2] for m in maps) == [(0, 0), (0, 1), (1, 0), (1, 1)]
-    assert all(m.pitch == (2, 2) and m.gains.tolist() == [[[1.0]]] for m in maps)
 
 
 def test_colours_under_daylight_come_back_as_they_were(dng):

@@ -20,7 +20,9 @@ from capture_format import CaptureError
 from capture_format._logs import _camm
 from capture_format._logs._csv import read_csv
 from capture_format._logs._gcsv import is_gcsv, read_gcsv
-from capture_format._opcodes import parse_gain_maps, shading_from_maps
+from capture_format._mosaic import Samples
+from capture_format._opcodes._corrections import correct_linear
+from capture_format._opcodes._lists import parse_lists
 from capture_format._options import Options
 from capture_format._stamps import pair_with_images, pair_with_video, read_stamps
 from tests.capture_format.builders import camm_sample, gain_map, motion, opcode_list, table
@@ -99,14 +101,12 @@ def opcode_seeds():
     return [opcode_list(*maps), opcode_list(other, gain_map(np.full((1, 1), 2.0), (48, 64), pitch=1))]
 
 
-def run_opcodes(content, _):
-    try:
-        maps = parse_gain_maps(content)
-    except ValueError:
-        return
-    for cfa in ((0, 1, 1, 2), None):
-        shading = shading_from_maps(maps, maps[:1], (48, 64), cfa)
-        assert shading is None or (shading.shape[0] == 3 and np.isfinite(shading).all() and shading.min() > 0)
+def run_opcodes(content, path):
+    for shape, pattern in (((48, 64), np.array([[0, 1], [1, 2]])), ((48, 64, 3), None)):
+        with suppress(ValueError):
+            samples = Samples(np.full(shape, 500, np.uint16), pattern, np.zeros((1, 1, 1)), 1023)
+            _, shading, _ = correct_linear(samples, *parse_lists(path, [b"", content, content]).steps[1:])
+            assert shading is None or (shading.shape[0] == 3 and np.isfinite(shading).all() and shading.min() > 0)
 
 
 def camm_seeds():
