@@ -15,7 +15,7 @@ from typing import Any
 
 from burst.calibrate import CameraProfile
 from burst.finish import Look
-from burst.pipeline import check_options, process
+from burst.pipeline import check_options, combine_looks, process
 from capture_format import CaptureError, Options, load
 
 _FORMATS = ("jpg", "png", "tif", "dng")
@@ -36,7 +36,8 @@ class Recipe:
         load_options = _with_defaults(load, {"imu": options["imu"], **load_options})
         Options(**load_options)
         check_options(**{name: options[name] for name in inspect.signature(check_options).parameters})
-        look = Look(**{field.name: options[field.name] for field in fields(Look)})
+        named = Look(**{field.name: options.pop(field.name) for field in fields(Look) if field.name in options})
+        options["look"] = look = combine_looks(options["look"], named, {})
         formats = _FORMATS[1:] if look.linear else _FORMATS
         if format not in formats:
             cause = f"cannot be {format!r}{' for a linear result' if look.linear else ''}"

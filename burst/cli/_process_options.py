@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from burst.finish import Look
 
 Reference = Annotated[
     int | None, typer.Option("--reference", metavar="N", help="Align to frame N, counted from 0. Default: the best.")
 ]
-Linear = Annotated[bool, typer.Option("--linear", help="16-bit linear light: no tone, sharpening, crop or rotation.")]
 Denoise = Annotated[
     str, typer.Option("--denoise", metavar="NAME", help="auto, mmse, wssim (more texture), none, or a library method.")
 ]
@@ -25,10 +28,35 @@ OffsetMs = Annotated[
     float | None, typer.Option("--offset-ms", metavar="X", help="The known clock offset: IMU stamp minus camera stamp.")
 ]
 Profile = Annotated[Path | None, typer.Option("--profile", metavar="FILE", help="A profile from `burst calibrate`.")]
-ExposureEv = Annotated[float, typer.Option("--exposure", metavar="EV", help="Stops brighter, or darker if negative.")]
-AutoExposure = Annotated[bool, typer.Option("--auto-exposure/--no-auto-exposure", help="Choose the brightness.")]
-ToneMap = Annotated[bool, typer.Option("--tone-map/--no-tone-map", help="Local tone mapping and contrast.")]
-Sharpen = Annotated[bool, typer.Option("--sharpen/--no-sharpen", help="Noise-aware sharpening.")]
 Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="Default: every core. The photo does not depend on it.")
 ]
+
+
+def _control(kind: Any, flag: str, help: str, metavar: str | None = None) -> Any:
+    return Annotated[kind, typer.Option(flag, metavar=metavar, help=help)]
+
+
+# By the field of `Look` that each one sets, and which gives its default.
+LOOK = {
+    "white_balance": _control(str, "--white-balance", "shot, auto, kelvin (3200), or gains (1.1,1,0.8).", "WB"),
+    "exposure_ev": _control(float, "--exposure", "Stops brighter, or darker if negative.", "EV"),
+    "contrast": _control(float, "--contrast", "From -1 to 1.", "X"),
+    "saturation": _control(float, "--saturation", "From -1, which is grey, to 1.", "X"),
+    "shadows": _control(float, "--shadows", "From -1 to 1; more is brighter.", "X"),
+    "highlights": _control(float, "--highlights", "From -1 to 1; more is brighter.", "X"),
+    "brighten": _control(bool, "--brighten", "Automatic exposure and tone for JPEG, HEIC and video frames too."),
+    "auto_exposure": _control(bool, "--auto-exposure/--no-auto-exposure", "Choose the brightness."),
+    "tone_map": _control(bool, "--tone-map/--no-tone-map", "Local tone mapping and contrast."),
+    "sharpen": _control(bool, "--sharpen/--no-sharpen", "Noise-aware sharpening."),
+    "linear": _control(bool, "--linear", "16-bit linear light: no tone, sharpening, crop or rotation."),
+}
+
+
+def with_look_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each field of `Look`. They arrive in its `**options`."""
+    *own, rest = inspect.signature(command, eval_str=True).parameters.values()
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    look = [inspect.Parameter(name, keyword, default=getattr(Look, name), annotation=a) for name, a in LOOK.items()]
+    command.__signature__ = inspect.Signature([*own, *look, rest])  # type: ignore[attr-defined]
+    return command

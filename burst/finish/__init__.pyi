@@ -1,4 +1,3 @@
-from ._develop import Developer as Developer
 from ._dng import colour_tags as colour_tags
 from ._dng import dng_header as dng_header
 from ._metadata import exif_tags as exif_tags
@@ -7,11 +6,11 @@ from ._model import Look as Look
 from ._photo import check_suffix as check_suffix
 from ._photo import save as save
 from ._render import TURNS as TURNS
-from ._render import finished as finished
+from ._render import Region as Region
 from ._render import render as render
+from ._render import rendered_size as rendered_size
 from ._tiff import CFA as CFA
 from ._tiff import Typed as Typed
 from ._tiff import exif_bytes as exif_bytes
 from ._tiff import rationals as rationals
 from ._tiff import write_tiff as write_tiff
-from ._tone import plan_tone as plan_tone

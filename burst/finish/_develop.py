@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from burst._shared.jit import inline, precompiled
+from burst._shared.parallel import Tile
 from burst.sensor import LinearImage
 
 # Noise and the merge leave a clipped value a little under the clip level, so clipping fades in.
@@ -17,7 +18,7 @@ _SURVEY_SAMPLES = 200_000
 
 
 class Developer:
-    """Develops any rows of one photo."""
+    """Develops any part of one photo."""
 
     def __init__(self, photo: LinearImage) -> None:
         self._photo = photo
@@ -25,39 +26,59 @@ class Developer:
         self._matrix = np.ascontiguousarray(photo.source.srgb_from_balanced, np.float32)
         gains, self._node_of_row = shading_by_node_row(photo)
         self._gains = gains / np.array(photo.source.neutral, np.float32)[:, None, None]
+        # A camera has already made its JPEG's clipped areas white, but another white balance would tint them.
+        self._recovers = photo.source.transfer == "linear" or len(set(photo.source.neutral)) > 1
 
-    def rows(self, top: int, bottom: int, *, defringe: bool) -> np.ndarray:
-        """float32 (3, rows, W). `defringe` also takes the pink from the rim of clipped areas."""
+    def tile(self, tile: Tile, *, defringe: bool) -> np.ndarray:
+        """Return float32 (3, h, w) light. `defringe` also takes the pink from the rim of clipped areas."""
         reach = _FRINGE_PX * self._photo.scale if defringe else 0
-        first = max(top - reach, 0)
-        green: np.ndarray = self._radiance[1, first : bottom + reach]
-        if reach and green.max() > CLIP_START * self._photo.clip_level:
+        around = tile.grown(reach).clipped(self._photo.whole.shape)
+        green: np.ndarray = self._radiance[1][around.slices]
+        if reach and np.nanmax(green, initial=0) > CLIP_START * self._photo.clip_level:
             green = cv2.dilate(green, np.ones((2 * reach + 1,) * 2, np.uint8))
-        return self._run(self._radiance, top, green[top - first :], self._gains, self._node_of_row[top:bottom])
+        rows, columns = tile.slices
+        return self._run(self._radiance, (tile.top, tile.left), green[tile.within(around)], rows, columns)
+
+    def blocks(self, row_edges: np.ndarray, column_edges: np.ndarray, *, defringe: bool) -> np.ndarray:
+        """Return the mean light of each block between these edges, as float32 (3, h, w)."""
+        means = np.empty((4, row_edges.size - 1, column_edges.size - 1), np.float32)
+        sums = np.empty((4, column_edges[-1] - column_edges[0]), np.float32)
+        _block_means(self._radiance, row_edges, column_edges, sums, means)
+        return self._run(means, (0, 0), means[3 if defringe else 1], middles(row_edges), middles(column_edges))
 
     def survey(self) -> np.ndarray:
-        """float32 (3, h, w): an even sample of the shown pixels, in means of 2×2 that calm the noise."""
+        """Return an even sample of the shown pixels, in means of 2×2 that calm the noise, as float32 (3, h, w)."""
         shown = self._photo.shown
         step = max(1, round((shown.shape[0] * shown.shape[1] / _SURVEY_SAMPLES) ** 0.5))
         rows, columns = slice(shown.top, shown.bottom, step), slice(shown.left, shown.right, step)
         sample = np.array(self._radiance[:, rows, columns])
-        gains = np.ascontiguousarray(self._gains[..., columns])
-        light = self._run(sample, 0, sample[1], gains, self._node_of_row[rows].copy())
+        light = self._run(sample, (0, 0), sample[1], rows, columns)
         size = (-(-light.shape[2] // 2), -(-light.shape[1] // 2))
         return np.nan_to_num([cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in light], posinf=1)
 
     def _run(
-        self, radiance: np.ndarray, top: int, green: np.ndarray, gains: np.ndarray, nodes: np.ndarray
+        self,
+        radiance: np.ndarray,
+        corner: tuple[int, int],
+        green: np.ndarray,
+        rows: slice | np.ndarray,
+        columns: slice | np.ndarray,
     ) -> np.ndarray:
-        out = np.empty((3, nodes.size, radiance.shape[2]), np.float32)
-        level, raw = self._photo.clip_level, self._photo.source.transfer == "linear"
-        slope = 1 / (CLIP_END - CLIP_START) / level if raw else 0  # a camera has already mended its JPEG's highlights
-        _develop(radiance, top, green, gains, nodes, self._matrix, *np.array([CLIP_START * level, slope], "f4"), out)
+        """Develop the samples that start at `corner` of `radiance`, and lie at these rows and columns of the photo."""
+        green, gains, nodes = map(np.ascontiguousarray, (green, self._gains[..., columns], self._node_of_row[rows]))
+        out, level = np.empty((3, *green.shape), np.float32), self._photo.clip_level
+        start, slope = np.array([CLIP_START * level, self._recovers / (CLIP_END - CLIP_START) / level], np.float32)
+        _develop(radiance, *corner, green, gains, nodes, self._matrix, start, slope, out)
         return out
 
 
+def middles(edges: np.ndarray) -> np.ndarray:
+    """Return the pixel in the middle of each span between two edges."""
+    return (edges[:-1] + edges[1:] - 1) // 2
+
+
 def shading_by_node_row(photo: LinearImage) -> tuple[np.ndarray, np.ndarray]:
-    """The gain map stretched to the photo's width, (3, nodes, W); and each row's place among those nodes, (H,)."""
+    """Return the gain map stretched to the photo's width, (3, nodes, W), and each row's place among those nodes."""
 
     def places(length: int, nodes: int) -> np.ndarray:
         reference_px = (np.arange(length) + 0.5) / photo.scale - 0.5
@@ -79,6 +100,7 @@ def _ramp(value: np.float32, start: np.float32, slope: np.float32) -> np.float32
 def _develop(
     radiance: np.ndarray,
     top: int,
+    left: int,
     nearby_green: np.ndarray,
     gains: np.ndarray,
     nodes: np.ndarray,
@@ -96,14 +118,15 @@ def _develop(
         for colour in range(3):
             for x in range(out.shape[2]):
                 gain = gains[colour, node, x] + share * (gains[colour, below, x] - gains[colour, node, x])
-                out[colour, row, x] = radiance[colour, y, x] * gain
+                out[colour, row, x] = radiance[colour, y, np.uintp(left + x)] * gain
         for x in range(out.shape[2]):
             r, g, b = out[0, row, x], out[1, row, x], out[2, row, x]
+            at = np.uintp(left + x)
             # Green clips first, so it lay between the others. Where red or blue clips too, it was the brightest.
             brightest = max(r, max(g, b))
-            red = r + _ramp(radiance[0, y, x], start, slope) * (brightest - r)
-            blue = b + _ramp(radiance[2, y, x], start, slope) * (brightest - b)
-            green = g + _ramp(radiance[1, y, x], start, slope) * max(_HALF * (red + blue) - g, _ZERO)
+            red = r + _ramp(radiance[0, y, at], start, slope) * (brightest - r)
+            blue = b + _ramp(radiance[2, y, at], start, slope) * (brightest - b)
+            green = g + _ramp(radiance[1, y, at], start, slope) * max(_HALF * (red + blue) - g, _ZERO)
             # A rim is part clipped white, which is pink: the lack of green tells how much to whiten.
             pink = _ramp(nearby_green[row, x], start, slope) * max(min(red, blue) - green, _ZERO)
             extra = min(_RIM_REACH * pink, abs(red - blue))
@@ -113,3 +136,28 @@ def _develop(
             out[0, row, x] = rr * red + rg * green + rb * blue
             out[1, row, x] = gr * red + gg * green + gb * blue
             out[2, row, x] = br * red + bg * green + bb * blue
+
+
+@precompiled
+def _block_means(
+    radiance: np.ndarray, row_edges: np.ndarray, column_edges: np.ndarray, sums: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill three planes with each block's mean, and a fourth with its largest green."""
+    left = column_edges[0]
+    for row in range(out.shape[1]):
+        sums[:] = _ZERO
+        for y in range(row_edges[row], row_edges[row + 1]):
+            for colour in range(3):
+                for x in range(sums.shape[1]):
+                    sums[colour, x] += radiance[colour, np.uintp(y), np.uintp(left + x)]
+            for x in range(sums.shape[1]):
+                sums[3, x] = max(sums[3, x], radiance[1, np.uintp(y), np.uintp(left + x)])
+        height = row_edges[row + 1] - row_edges[row]
+        for column in range(out.shape[2]):
+            first, last = column_edges[column] - left, column_edges[column + 1] - left
+            r, g, b, greenest = _ZERO, _ZERO, _ZERO, _ZERO
+            for x in range(np.uintp(first), np.uintp(last)):
+                r, g, b, greenest = r + sums[0, x], g + sums[1, x], b + sums[2, x], max(greenest, sums[3, x])
+            share = _ONE / np.float32(height * (last - first))
+            out[0, row, column], out[1, row, column], out[2, row, column] = share * r, share * g, share * b
+            out[3, row, column] = greenest

@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 from PIL import ExifTags, TiffTags
 from PIL.ExifTags import Base as Tag
 
 from burst._shared.parallel import parallel_map
+from burst.finish._balance import white_balanced
 from burst.finish._develop import CLIP_END, shading_by_node_row
 from burst.finish._metadata import exif_tags, upright_orientation
 from burst.finish._model import Look
-from burst.finish._render import BAND_ROWS, finished, interleaved
+from burst.finish._render import BAND_ROWS, interleaved, render
 from burst.finish._tiff import LINEAR_RAW, RGB, Typed, rationals, write_tiff
 from burst.sensor import LinearImage
 from capture_format import Pixels
@@ -37,6 +37,7 @@ _TYPE_OF = {tag: kind for kind, tags in _TAGS_BY_TYPE.items() for tag in tags}
 
 def write_dng(path: Path, photo: LinearImage, look: Look) -> None:
     """Camera RGB with lens shading undone. The look reaches the preview, and its exposure BaselineExposure."""
+    photo = white_balanced(photo, look)
     tags = exif_tags(photo.source.exif)
     colour = colour_tags(photo.source)
     colour.setdefault(Tag.UniqueCameraModel, f"{tags.get(Tag.Make, '')} {tags.get(Tag.Model, 'burst')}".strip())
@@ -105,10 +106,7 @@ def _codes(photo: LinearImage) -> np.ndarray:
 
 
 def _preview(photo: LinearImage, look: Look) -> np.ndarray:
-    shrink = -(-max(photo.whole.shape) // _PREVIEW_PX)
-    size = [max(1, length // shrink) for length in photo.whole.shape[::-1]]
-    small = np.array(parallel_map(lambda plane: cv2.resize(plane, size, interpolation=cv2.INTER_AREA), photo.radiance))
-    shown = photo.shown
-    left, top, width, height = (value // shrink for value in (shown.left, shown.top, *shown.shape[::-1]))
-    source = replace(photo.source, crop=(left, top, width, height) if width and height else None)
-    return finished(replace(photo, radiance=small, source=source, scale=1), look, np.dtype(np.uint8), orientation=1)
+    """Return a small finished picture, not yet turned upright."""
+    stored = replace(photo, source=replace(photo.source, orientation=1), gravity_cam=None)
+    look = replace(look, linear=False, white_balance="shot")
+    return render(stored, look, dtype=np.uint8, step=-(-max(photo.whole.shape) // _PREVIEW_PX))

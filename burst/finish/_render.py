@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 from numpy.typing import DTypeLike
 
 from burst._shared.jit import precompiled
-from burst._shared.parallel import parallel_map, use_threads
-from burst.finish._develop import Developer
+from burst._shared.parallel import Tile, parallel_map, use_threads
+from burst.finish._adjust import Adjustment
+from burst.finish._balance import white_balanced
+from burst.finish._develop import Developer, middles
 from burst.finish._metadata import upright_orientation
 from burst.finish._model import Look
 from burst.finish._tone import Tone, apply_tone, plan_tone
 from burst.sensor import LinearImage
+from capture_format import CaptureError
 
 BAND_ROWS = 64
+_LANES = 64
 _SHARPEN_SIGMA_PX, _SHARPEN_AMOUNT, _SHARPEN_LIMIT = 0.8, 0.8, 0.04
 _UNKNOWN_NOISE = 0.01
 # By EXIF orientation: whether to reverse the stored rows, to reverse the columns, and then to transpose.
@@ -28,66 +34,133 @@ TURNS = {
     7: (True, True, True),
     8: (False, True, True),
 }
+Region = tuple[int, int, int, int]
 
 
 @use_threads()
-def render(image: LinearImage, look: Look, *, dtype: DTypeLike = np.float32) -> np.ndarray:
+def render(
+    image: LinearImage,
+    look: Look,
+    *,
+    dtype: DTypeLike = np.float32,
+    region: Region | None = None,
+    step: int = 1,
+    tone_from: LinearImage | None = None,
+) -> np.ndarray:
     """Finish a linear image as an (H, W, 3) sRGB picture: colour, exposure, tone, sharpening, crop and rotation.
 
     `dtype` is float32, in which white is 1, uint8 or uint16. A linear float32 result is not clipped.
+    `region` is the (left, top, width, height) of a part of that picture, and is cut off at its edges. With a `step`,
+    each pixel shows the mean light of `step` × `step`, counted from the region's corner; the last ones may be smaller.
+    White balance, exposure and tone are chosen for the whole of `image`, or of `tone_from` if that is given.
     """
     dtype = np.dtype(dtype)
     if dtype not in (np.uint8, np.uint16, np.float32):
         raise ValueError(f"dtype must be uint8, uint16 or float32, not {dtype}")
-    return _linear(image, dtype) if look.linear else finished(image, look, dtype, upright_orientation(image))
+    model = white_balanced(tone_from or image, look)
+    tone = None if look.linear else plan_tone(model, look, Developer(model))
+    return finished(replace(image, source=model.source), look, dtype, tone, region, step)
 
 
-def _linear(photo: LinearImage, dtype: np.dtype) -> np.ndarray:
-    developer, image = Developer(photo), np.empty((*photo.whole.shape, 3), dtype)
-
-    def band(top: int) -> None:
-        light = developer.rows(top, top + BAND_ROWS, defringe=False)
-        image[top : top + BAND_ROWS] = interleaved(light, dtype)
-
-    parallel_map(band, range(0, len(image), BAND_ROWS))
-    return image
+def rendered_size(image: LinearImage, look: Look) -> tuple[int, int]:
+    """Return the (width, height) of the whole picture that `render` gives."""
+    shown, orientation = _framing(image, look)
+    height, width = shown.shape
+    return (height, width) if TURNS[orientation][2] else (width, height)
 
 
-def finished(photo: LinearImage, look: Look, dtype: np.dtype, orientation: int, tone: Tone | None = None) -> np.ndarray:
-    developer, shown, raw = Developer(photo), photo.shown, photo.source.transfer == "linear"
-    tone = tone or plan_tone(photo, look, developer)
-    (height, width), (flip_rows, flip_columns, transpose) = shown.shape, TURNS[orientation]
+def _framing(photo: LinearImage, look: Look) -> tuple[Tile, int]:
+    return (photo.whole, 1) if look.linear else (photo.shown, upright_orientation(photo))
+
+
+def finished(
+    photo: LinearImage, look: Look, dtype: np.dtype, tone: Tone | None, region: Region | None = None, step: int = 1
+) -> np.ndarray:
+    """Render a white-balanced photo with a tone that is already planned, or with none as linear light."""
+    shown, orientation = _framing(photo, look)
+    flip_rows, flip_columns, transpose = TURNS[orientation]
+    row_edges, column_edges = _block_edges(shown, orientation, region, step)
+    height, width = row_edges.size - 1, column_edges.size - 1
     image = np.empty((width, height, 3) if transpose else (height, width, 3), dtype)
-    rows, columns = (
-        np.clip((np.arange(total, dtype=np.float32) - first) / max(count - 1, 1), 0, 1)
-        for total, first, count in zip(photo.whole.shape, (shown.top, shown.left), shown.shape, strict=True)
-    )
-    sigma_px = _SHARPEN_SIGMA_PX * photo.scale**0.7
-    halo = round(2.5 * sigma_px) if look.sharpen and raw else 0
-    noise = (_UNKNOWN_NOISE if photo.noise_sigma is None else photo.noise_sigma) * tone.gain ** (1 / 2.2)
+    finisher = _Finisher(photo, look, tone)
 
-    def band(top: int) -> None:
-        bottom = min(top + BAND_ROWS, shown.bottom)
-        first, last = max(top - halo, 0), bottom + halo
-        planes = developer.rows(first, last, defringe=raw)
-        luma = apply_tone(tone, planes, rows[first:last], columns)
-        if halo:
-            _sharpen(planes, luma, cv2.GaussianBlur(luma, (2 * halo + 1,) * 2, sigma_px), np.float32(2 * noise))
-        block = interleaved(planes, dtype)[top - first : bottom - first, shown.left : shown.right]
+    def band(first: int) -> None:
+        edges = row_edges[first : first + BAND_ROWS + 1]
+        if step == 1:
+            block = finisher.tile(Tile(*map(int, (edges[0], column_edges[0], edges[-1], column_edges[-1]))), dtype)
+        else:
+            block = finisher.blocks(edges, column_edges, dtype)
         if flip_rows or flip_columns:
             block = cv2.flip(block, -1 if flip_rows and flip_columns else int(flip_columns))
-        at = shown.bottom - bottom if flip_rows else top - shown.top
+        at = height - first - len(block) if flip_rows else first
         if transpose:
             image[:, at : at + len(block)] = cv2.transpose(block)
         else:
             image[at : at + len(block)] = block
 
-    parallel_map(band, range(shown.top, shown.bottom, BAND_ROWS))
-    return image if dtype.kind == "u" else np.clip(image, 0, 1, out=image)
+    parallel_map(band, range(0, height, BAND_ROWS))
+    return image if dtype.kind == "u" or tone is None else np.clip(image, 0, 1, out=image)
+
+
+def _block_edges(shown: Tile, orientation: int, region: Region | None, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the stored rows and columns, rising, between which the pixels of a part of the upright picture lie."""
+    flip_rows, flip_columns, transpose = TURNS[orientation]
+    if step < 1:
+        raise CaptureError("step", f"cannot be {step}", "Give 1 or more")
+    left, top, width, height = region or (0, 0, max(shown.shape), max(shown.shape))
+    spans = ((left, width), (top, height)) if transpose else ((top, height), (left, width))
+
+    def edges(span: tuple[int, int], first: int, last: int, flip: bool) -> np.ndarray:
+        start, stop = max(span[0], 0), min(sum(span), last - first)
+        if start >= stop:
+            raise CaptureError("region", f"{region} holds no pixel of the photo", "Give (left, top, width, height)")
+        upright = np.array([*range(start, stop, step), stop], np.int64)
+        return last - upright[::-1] if flip else first + upright
+
+    return edges(spans[0], shown.top, shown.bottom, flip_rows), edges(spans[1], shown.left, shown.right, flip_columns)
+
+
+class _Finisher:
+    """Takes parts of one photo, as stored, through every step from radiance to interleaved codes."""
+
+    def __init__(self, photo: LinearImage, look: Look, tone: Tone | None) -> None:
+        self._developer, self._tone, self._adjustment = Developer(photo), tone, Adjustment(look)
+        self._shape, shown = photo.whole.shape, photo.shown
+        self._rows, self._columns = (
+            np.clip((np.arange(total, dtype=np.float32) - first) / max(count - 1, 1), 0, 1)
+            for total, first, count in zip(self._shape, (shown.top, shown.left), shown.shape, strict=True)
+        )
+        self._defringe = tone is not None and photo.source.transfer == "linear"
+        self._sigma_px = _SHARPEN_SIGMA_PX * photo.scale**0.7
+        self._halo = round(2.5 * self._sigma_px) if look.sharpen and self._defringe else 0
+        noise = _UNKNOWN_NOISE if photo.noise_sigma is None else photo.noise_sigma
+        self._threshold = np.float32(2 * noise * (tone.gain if tone else 1) ** (1 / 2.2))
+
+    def tile(self, tile: Tile, dtype: np.dtype) -> np.ndarray:
+        # Vector and scalar code round differently, so a pixel must keep its lane whichever tile it lies in.
+        grown = tile.grown(self._halo)
+        left, right = (grown.left // _LANES - 1) * _LANES, (grown.right // _LANES + 2) * _LANES
+        grown = replace(grown, left=left, right=right).clipped(self._shape)
+        planes = self._developer.tile(grown, defringe=self._defringe)
+        self._encode(planes, *grown.slices, self._halo)
+        return interleaved(planes, dtype)[tile.within(grown)]
+
+    def blocks(self, row_edges: np.ndarray, column_edges: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        planes = self._developer.blocks(row_edges, column_edges, defringe=self._defringe)
+        self._encode(planes, middles(row_edges), middles(column_edges), halo=0)  # sharpening is finer than a block
+        return interleaved(planes, dtype)
+
+    def _encode(self, planes: np.ndarray, rows: slice | np.ndarray, columns: slice | np.ndarray, halo: int) -> None:
+        if self._tone is None:
+            return
+        luma = apply_tone(self._tone, planes, self._rows[rows], self._columns[columns])
+        if halo:
+            _sharpen(planes, luma, cv2.GaussianBlur(luma, (2 * halo + 1,) * 2, self._sigma_px), self._threshold)
+        self._adjustment.apply(planes)
 
 
 def interleaved(planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """(h, w, 3) from float32 (3, h, w), in which 1 is an integer type's largest value."""
+    """Return float32 (3, h, w) planes as (h, w, 3) values, in which 1 is an integer type's largest value."""
     if dtype.kind == "u":
         depth, full = cv2.CV_8U if dtype == np.uint8 else cv2.CV_16U, float(np.iinfo(dtype).max)
         rows = planes.reshape(-1, planes.shape[2])

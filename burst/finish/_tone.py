@@ -55,11 +55,11 @@ class Tone:
 def plan_tone(photo: LinearImage, look: Look, developer: Developer) -> Tone:
     gain = 2.0**look.exposure_ev
     rendered = photo.source.transfer == "srgb"
-    if rendered and not (look.tone_map and photo.clip_level > 1):
+    if rendered and not look.brighten and not (look.tone_map and photo.clip_level > 1):
         return Tone(gain)
     light = np.maximum(developer.survey(), 0)
     luma, peak = np.tensordot(LUMA, light, 1), light.max(0)
-    if rendered:
+    if rendered and not look.brighten:
         return Tone(gain, white=_white_point(gain * peak))
     automatic = _auto_gain(luma, peak, photo.clip_level) if look.auto_exposure else 1.0
     gain *= automatic
@@ -70,7 +70,8 @@ def plan_tone(photo: LinearImage, look: Look, developer: Developer) -> Tone:
     local_gains, sample_gains = _local_gains(automatic * luma, np.interp(noise, [0.015, 0.05], [1, 0.3]))
     shift = round(look.exposure_ev * _BINS_PER_STOP)
     local_gains = np.take(local_gains, np.arange(_BINS) - shift, axis=2, mode="clip")
-    return Tone(gain, local_gains, _white_point(min(gain, automatic) * sample_gains * peak), _TOE_DEPTH)
+    toe = 0.0 if rendered else _TOE_DEPTH  # a camera's own curve has one
+    return Tone(gain, local_gains, _white_point(min(gain, automatic) * sample_gains * peak), toe)
 
 
 def apply_tone(tone: Tone, light: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 from burst._shared.options import PRESETS, check_choice, check_strength
 from burst.deblur import WHEN
+from burst.finish import Look
 from burst.restore import METHODS, Denoiser
 from capture_format import CaptureError
 
@@ -20,3 +25,9 @@ def check_options(
     check_strength(strength)
     if threads is not None and threads < 1:
         raise CaptureError("threads", f"cannot be {threads}", "Give 1 or more")
+
+
+def combine_looks(look: Look | None, named: Look, controls: Mapping[str, Any]) -> Look:
+    """Return `look` with the `controls`, and with those fields of `named` that are not at their defaults."""
+    changed = {name: value for name, value in vars(named).items() if value != getattr(Look, name)}
+    return replace(look or Look(), **changed, **controls)

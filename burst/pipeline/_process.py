@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from typing import Any
 
 import capture_format
 from burst import calibrate, merge, restore
@@ -14,7 +15,7 @@ from burst.imu import CameraPrior, camera_prior
 from burst.motion import register
 from burst.noise import NoiseModel, correct_defects, estimate_noise
 from burst.pipeline._memory import check_memory, release_freed, reserve_output
-from burst.pipeline._options import check_options
+from burst.pipeline._options import check_options, combine_looks
 from burst.pipeline._result import Result
 from burst.pipeline._run import Progress, Run
 from burst.sensor import decode
@@ -39,15 +40,17 @@ def process(
     sharpen: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
+    look: Look | None = None,
+    **controls: Any,
 ) -> Result:
     """Merge a burst into one photo. The keywords are the options of `burst process`; see docs/process.md.
 
     `denoise` may also be a function, as for `restore.denoise`. `progress` is called with each stage's name and the
-    share of it that is done. Bad input raises `CaptureError`.
+    share of it that is done. A field of `look` may also be given as a keyword. Bad input raises `CaptureError`.
     """
     check_options(denoise=denoise, deblur=deblur, scale=scale, preset=preset, strength=strength, threads=threads)
-    look = Look(exposure_ev=exposure_ev, auto_exposure=auto_exposure, tone_map=tone_map, sharpen=sharpen, linear=linear)
-    run = Run(look, imu=imu, threads=threads, progress=progress)
+    named = Look(exposure_ev, auto_exposure, tone_map, sharpen, linear)
+    run = Run(combine_looks(look, named, controls), imu=imu, threads=threads, progress=progress)
     capture, prior, known_noise = _prepare(capture, imu, offset_ms, profile, reference)
     check_memory(capture, scale=scale, preset=preset)
     with use_threads(threads):

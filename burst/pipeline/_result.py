@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from burst import finish, report
 from burst._shared.parallel import use_threads
@@ -32,10 +33,17 @@ class Result:
         """The photo, as float32 (H, W, 3): sRGB from 0 to 1, or linear light if `linear` was asked for."""
         return self.render(self._record.look)
 
-    def render(self, look: finish.Look) -> np.ndarray:
-        """Finish the same merge with another look, as float32 (H, W, 3). Nothing is merged again."""
+    @property
+    def look(self) -> finish.Look:
+        """The look that the run was given."""
+        return self._record.look
+
+    def render(
+        self, look: finish.Look, *, dtype: DTypeLike = np.float32, region: finish.Region | None = None, step: int = 1
+    ) -> np.ndarray:
+        """Finish the same merge, or a part of it, with another look; see `finish.render`."""
         with use_threads(self._threads):
-            return finish.render(self._record.photo, look)
+            return finish.render(self._record.photo, look, dtype=dtype, region=region, step=step)
 
     def flow(self, frame: int) -> np.ndarray:
         """Return the (dx, dy) from each reference pixel to a frame, as float32 (H, W, 2); NaN if it was unused."""

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from burst._shared import srgb
-from burst.finish import Developer, Look, finished, plan_tone, render
+from burst.finish import Look, render
 from burst.report._record import Record
-from burst.report._run import Run, upright
-from burst.sensor import LinearFrame
+from burst.report._run import Run
+from burst.sensor import LinearFrame, LinearImage
 
 
 def _filter(quadrant: list[list[float]]) -> np.ndarray:
@@ -34,18 +34,19 @@ def reference_image(result: Run) -> np.ndarray:
 
 
 def render_reference(record: Record, look: Look, dtype: DTypeLike) -> np.ndarray:
+    # Planned on the frame itself, the tone would follow its noise.
+    return render(reference_alone(record), look, dtype=dtype, tone_from=record.photo)
+
+
+def reference_alone(record: Record) -> LinearImage:
+    """Return the reference frame as a linear image of the merge's size."""
     merged, frame = record.photo, record.reference
     radiance = _demosaiced(frame) if frame.is_mosaic else np.moveaxis(frame.light(frame.pixels.data), -1, 0)
     if merged.scale > 1:
         radiance = np.stack([cv2.resize(p, merged.whole.shape[::-1], interpolation=cv2.INTER_CUBIC) for p in radiance])
     level = max(float(radiance[1, ::8, ::8].mean()), 0.0)
     low, high = srgb.encode(np.maximum(level + np.sqrt(record.noise.variance(level)) * np.array([-1, 1]), 0))
-    alone = replace(merged, radiance=np.ascontiguousarray(radiance), clip_level=1.0, noise_sigma=(high - low) / 2)
-    if look.linear:
-        return render(alone, look, dtype=dtype)
-    # Planned on the frame itself, the tone would follow its noise.
-    tone = plan_tone(merged, look, Developer(merged))
-    return np.ascontiguousarray(upright(finished(alone, look, np.dtype(dtype), 1, tone), record))
+    return replace(merged, radiance=np.ascontiguousarray(radiance), clip_level=1.0, noise_sigma=(high - low) / 2)
 
 
 def _demosaiced(frame: LinearFrame) -> np.ndarray:

@@ -95,7 +95,7 @@ def test_tone_mapping_recovers_both_ends_without_a_halo(expose):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_smooth_gradient_stays_smooth_and_rising(expose, seed):
     ends = np.random.default_rng(seed).uniform([-12, -4], [-5, 3])
-    row = render(expose(np.tile(np.exp2(np.linspace(*ends, 600)), (40, 1)), clip_level=16), UNSHARPENED, np.float32)
+    row = render(expose(np.tile(np.exp2(np.linspace(*ends, 600)), (40, 1)), clip_level=16), UNSHARPENED)
     steps = np.diff(row[20, :, 1])
     assert steps.min() > -1e-5
     assert steps.max() < 0.01
@@ -146,7 +146,7 @@ def test_bands_and_threads_leave_no_trace(expose, light, monkeypatch):
 @pytest.mark.parametrize("shape", [(1, 1), (2, 700), (65, 3)])
 @pytest.mark.parametrize(("level", "code"), [(-0.1, 0), (0, 0), (50, 255)])
 def test_black_stays_black_and_white_white_at_any_size(expose, shape, level, code):
-    assert (render(expose(np.full(shape, float(level)), noise_sigma=None), Look(), np.uint8) == code).all()
+    assert (render(expose(np.full(shape, float(level)), noise_sigma=None), Look(), dtype=np.uint8) == code).all()
 
 
 def test_a_stray_nan_stays_local(expose, light):

@@ -22,7 +22,8 @@ def _with_options_of_process(command: Callable[..., None]) -> Callable[..., None
     shared = [
         parameter.replace(kind=parameter.KEYWORD_ONLY)
         for parameter in inspect.signature(process.command).parameters.values()
-        if parameter.name in _LOAD_OPTIONS or parameter.annotation in vars(_process_options).values()
+        if parameter.name in {*_LOAD_OPTIONS, *_process_options.LOOK}
+        or parameter.annotation in vars(_process_options).values()
     ]
     command.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}

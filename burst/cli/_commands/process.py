@@ -13,6 +13,7 @@ import typer
 from burst.cli import _process_options as option
 from burst.cli._capture_options import Capture, with_capture_options
 from burst.cli._console import closing_line, compile_notice, progress_bars, say
+from burst.finish import Look
 
 
 def _file(flag: str, metavar: str, help: str) -> Any:
@@ -20,6 +21,7 @@ def _file(flag: str, metavar: str, help: str) -> Any:
 
 
 @with_capture_options
+@option.with_look_options
 def command(
     capture: Capture,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT", help="The photo: .jpg, .png, .tif or .dng.")],
@@ -28,11 +30,6 @@ def command(
     strength: option.Strength = 1.0,
     deblur: option.Deblur = "auto",
     scale: option.Scale = 1,
-    exposure_ev: option.ExposureEv = 0.0,
-    auto_exposure: option.AutoExposure = True,
-    tone_map: option.ToneMap = True,
-    sharpen: option.Sharpen = True,
-    linear: option.Linear = False,
     reference: option.Reference = None,
     imu: option.Imu = True,
     offset_ms: option.OffsetMs = None,
@@ -41,7 +38,7 @@ def command(
     summary: Annotated[Path | None, _file("--json", "FILE", "The run's figures; - is standard output.")] = None,
     flow: Annotated[Path | None, _file("--flow", "FILE.npy", "The flow from the reference to each frame.")] = None,
     report: Annotated[Path | None, _file("--report", "FILE.html", "A page that shows what happened.")] = None,
-    **capture_options: Any,
+    **options: Any,
 ) -> None:
     """Merge a burst into one clean, sharp photo."""
     start_s = time.perf_counter()
@@ -50,18 +47,18 @@ def command(
     from burst.cli._read_ahead import reading_ahead
     from capture_format._shared.atomic import atomic_output
 
+    look = Look(**{name: options.pop(name) for name in option.LOOK})
     summary_file = None if summary == Path("-") else summary
-    burst = capture_format.load(capture, **capture_options)
+    burst = capture_format.load(capture, **options)
     _check_outputs([output, summary_file, flow, report], [*burst.files, *([profile] if profile else [])])
     with reading_ahead(burst, threads) as burst, progress_bars() as progress, compile_notice():
-        from burst.finish import Look, check_suffix
+        from burst.finish import check_suffix
         from burst.pipeline import process
 
-        check_suffix(output, Look(linear=linear))
+        check_suffix(output, look)
         result = process(
             burst,
             reference=reference,
-            linear=linear,
             denoise=denoise,
             strength=strength,
             deblur=deblur,
@@ -70,12 +67,9 @@ def command(
             imu=imu,
             offset_ms=offset_ms,
             profile=profile,
-            exposure_ev=exposure_ev,
-            auto_exposure=auto_exposure,
-            tone_map=tone_map,
-            sharpen=sharpen,
             threads=threads,
             progress=progress,
+            look=look,
         )
         result.save(output)
         if flow:
