@@ -1,2 +1,3 @@
+from . import testing as testing
 from .pipeline import Result as Result
 from .pipeline import process as process

@@ -1,6 +1,12 @@
 from ._compare import Change as Change
-from ._compare import Tolerances as Tolerances
 from ._compare import compare as compare
+from ._page import write_page as write_page
+from ._results import comparison_json as comparison_json
+from ._results import comparison_junit as comparison_junit
+from ._results import listed as listed
+from ._results import tally as tally
 from ._run import run as run
+from ._stored import files_of as files_of
 from ._table import NAME as NAME
 from ._table import Row as Row
+from ._tolerances import Tolerances as Tolerances

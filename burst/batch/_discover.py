@@ -7,16 +7,16 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from burst.batch._provenance import file_sha256
+from burst.batch._record import MARKER
 from burst.batch._roll import split_roll
 from burst.batch._table import Row, Status
 from capture_format import CaptureError, first_stem
 from capture_format._shared.sniff import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES, is_clutter, natural_key
-
-MARKER = ".burst-batch"
-"""A folder that holds this is a batch's output, and never an input."""
 
 _PACKED_SUFFIXES = (".h5", ".hdf5", ".zip")
 # Files that a recording app leaves beside the frames of one capture.
@@ -38,6 +38,17 @@ class Source:
     """One folder or file, or several frames."""
     fingerprint: str
     """Changes when a file is added, removed, resized or rewritten, but not when the archive moves."""
+    files: tuple[Path, ...] = ()
+    """Every file that belongs to it."""
+
+    def checksums(self) -> dict[str, str]:
+        """Return each file's SHA-256, by its name in the burst's folder."""
+        folder = self.paths[0] if self.paths[0].is_dir() else self.paths[0].parent
+        checksums = {}
+        for file in self.files:
+            with suppress(OSError):  # Loading tells of it, if the burst needs it.
+                checksums[file.relative_to(folder).as_posix()] = file_sha256(file)
+        return checksums
 
     @property
     def is_loose_video(self) -> bool:
@@ -121,11 +132,12 @@ class _Search:
             yield self._row(path, "refused", str(error))
 
     def _source(self, named_after: Path, paths: list[Path], files: Iterable[Path]) -> Source:
-        stamps = []
+        stamps, files = [], tuple(files)
         for file in files:
             facts = file.stat()
             stamps.append((os.path.relpath(file, paths[0]), facts.st_size, facts.st_mtime_ns))
-        return Source(self._name(named_after), tuple(paths), hashlib.sha256(ascii(stamps).encode()).hexdigest())
+        fingerprint = hashlib.sha256(ascii(stamps).encode()).hexdigest()
+        return Source(self._name(named_after), tuple(paths), fingerprint, files)
 
     def _row(self, path: Path, status: Status, message: str) -> Row:
         return Row(burst=self._name(path), status=status, message=message)

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from burst._shared.parallel import use_threads
 from burst.batch._discover import Source
+from burst.batch._provenance import program
 from burst.batch._recipe import Recipe
+from burst.batch._scores import choose_held_out, finished_truth, held_out_facts, process_without
 from burst.batch._table import Row
-from burst.pipeline import peak_bytes, process
+from burst.comparison import as_codes
+from burst.pipeline import Result, peak_bytes
 from capture_format import Burst, CaptureError, load
 
 _MAX_CLIP_FRAMES = 120
 """A video without a log that is longer than this is taken for a film, not a burst."""
+_PERFECT_DB = 100.0  # A table holds no infinity.
 
 
 @dataclass(frozen=True)
@@ -25,18 +30,44 @@ class Job:
 
 
 def make_photo(job: Job) -> dict[str, Any] | Row:
-    """Write the photo to `job.draft` and return its figures, or else the row that says why there is none."""
+    """Write the photo to `job.draft` and return its record, or else the row that says why there is none."""
     try:
+        made_by = {"program": program(), "inputs": job.source.checksums()}
         start_s = time.perf_counter()
         capture = load(job.source.paths, **job.recipe.load)
         if _is_film(job.source, capture):
             message = f"It is a video of {len(capture.frames)} frames without a log; --frames A:B takes a part of it."
             return Row(burst=job.source.name, status="skipped", message=message)
-        result = process(capture, **job.recipe.process)
+        held_out = choose_held_out(capture, job.recipe.hold_out, job.recipe.process["reference"])
+        result, record = process_without(capture, held_out, job.recipe.process)
         result.save(job.draft)
-        return result.summary | {"seconds": round(time.perf_counter() - start_s, 3)}
+        record |= {"seconds": round(time.perf_counter() - start_s, 3)}
+        with use_threads(job.recipe.process["threads"]):
+            record |= _scores(job, capture, result, record, held_out)
+        return record | {"batch": made_by | {"look": asdict(result.look)}}
     except CaptureError as error:
         return Row(burst=job.source.name, status="refused", message=str(error))
+
+
+def _scores(job: Job, capture: Burst, result: Result, summary: dict[str, Any], held_out: list[int]) -> dict[str, Any]:
+    """Score the photo, and leave its truth beside the draft. A score that cannot be had costs only a warning."""
+    reference, warnings = summary["reference"], list(summary["warnings"])
+    scores: dict[str, Any] = {"truth_psnr_db": None, "held_out": None, "warnings": warnings}
+    try:
+        if held_out:
+            scores["held_out"] = held_out_facts(result, capture, reference, held_out)
+    except CaptureError as error:
+        warnings.append(f"No held-out score: {error}")
+    try:
+        # A DNG is not finished, so it has nothing to hold against a finished truth.
+        finished, name = job.recipe.suffix != ".dng", capture.frames[reference].name
+        if finished and (truth := finished_truth(result, job.source.paths[0], name)):
+            truth.save(job.draft.with_suffix(".npz"))
+            if (photo := as_codes(job.draft)).shape == truth.codes.shape:
+                scores["truth_psnr_db"] = round(min(truth.psnr_db(photo), _PERFECT_DB), 3)
+    except CaptureError as error:
+        warnings.append(f"No score against the truth: {error}")
+    return scores
 
 
 def needed_bytes(source: Source, recipe: Recipe) -> int:

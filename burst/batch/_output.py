@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import secrets
 import shutil
@@ -12,13 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from burst.batch._discover import MARKER, Source
+from burst.batch._discover import Source
+from burst.batch._provenance import file_sha256, program
 from burst.batch._recipe import Recipe
+from burst.batch._record import MARKER, VERSION, read_record, truth_path, write_record
 from burst.batch._table import NAME, Row, read_table
 from capture_format import CaptureError
-from capture_format._shared.atomic import atomic_output
-
-_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -52,11 +50,12 @@ class Output:
             shutil.rmtree(drafts, ignore_errors=True)
 
     def earlier(self, source: Source) -> Row | None:
-        """The row of a photo that was made from the same input in the same way."""
+        """Return the row of a photo that is still as this program made it, from the same input in the same way."""
         record, photo = self._record(source), self._path(source, self.recipe.suffix)
         try:
             batch = record["batch"]
-            if batch == self._facts(source, photo.stat().st_size, batch["attempts"]):
+            alike = all(batch[key] == value for key, value in self._facts(source).items())
+            if alike and batch["photo_sha256"] == file_sha256(photo) and batch["inputs"] == source.checksums():
                 return Row.from_summary(source.name, source.name + self.recipe.suffix, record, batch["attempts"])
         except (OSError, KeyError, TypeError):
             pass
@@ -71,39 +70,37 @@ class Output:
         error = CaptureError(taken[0], "exists, and no batch record claims it", "Move it, or choose another folder")
         return Row(burst=source.name, status="refused", message=str(error))
 
-    def publish(self, source: Source, draft: Path, summary: dict[str, Any], attempts: int) -> Row:
-        photo = self._path(source, self.recipe.suffix)
+    def publish(self, source: Source, draft: Path, record: dict[str, Any], attempts: int) -> Row:
+        """Put a worker's photo, and its truth if it has one, in place."""
+        photo, truth = self._path(source, self.recipe.suffix), truth_path(self.folder, source.name)
         try:
             photo.parent.mkdir(parents=True, exist_ok=True)
             # Claimed first and vouched for last, so that an interruption in between just means doing it again.
-            self._write_record(source, {"batch": {"version": _VERSION}})
+            write_record(self._path(source, ".json"), {"batch": {"version": VERSION}})
+            truth.unlink(missing_ok=True)
             draft.replace(photo)
-            self._write_record(source, {**summary, "batch": self._facts(source, photo.stat().st_size, attempts)})
+            if draft.with_suffix(".npz").exists():
+                truth.parent.mkdir(parents=True, exist_ok=True)
+                draft.with_suffix(".npz").replace(truth)
+            facts = self._facts(source) | record["batch"] | {"photo_sha256": file_sha256(photo), "attempts": attempts}
+            write_record(self._path(source, ".json"), record | {"batch": facts})
         except OSError as error:
             remedy = "Check that the folder has room, and that all workers share it"
             raise CaptureError(photo, f"cannot be written ({error.strerror})", remedy) from error
-        return Row.from_summary(source.name, source.name + self.recipe.suffix, summary, attempts)
+        return Row.from_summary(source.name, source.name + self.recipe.suffix, record, attempts)
 
-    def _facts(self, source: Source, photo_bytes: int, attempts: int) -> dict[str, Any]:
+    def _facts(self, source: Source) -> dict[str, Any]:
+        """Return the facts that take no reading. The worker adds its own `program` and the `inputs` that it read."""
         return {
-            "version": _VERSION,
+            "version": VERSION,
+            "program": program(),
             "files": [path.name for path in source.paths],
             "input": source.fingerprint,
             "recipe": self.recipe.identity,
-            "photo_bytes": photo_bytes,
-            "attempts": attempts,
         }
 
     def _path(self, source: Source, suffix: str) -> Path:
         return self.folder / (source.name + suffix)
 
     def _record(self, source: Source) -> dict[str, Any]:
-        try:
-            record = json.loads(self._path(source, ".json").read_bytes())
-        except (OSError, ValueError):
-            return {}
-        return record if isinstance(record, dict) else {}
-
-    def _write_record(self, source: Source, record: dict[str, Any]) -> None:
-        with atomic_output(self._path(source, ".json")) as draft:
-            draft.write_text(json.dumps(record, indent=1) + "\n")
+        return read_record(self._path(source, ".json"))

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
 import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from burst._shared.version import VERSION
+from burst.batch._provenance import content_sha256
 from burst.calibrate import CameraProfile
 from burst.finish import Look
 from burst.pipeline import check_options, combine_looks, process
 from capture_format import CaptureError, Options, load
+from capture_format._shared.errors import decoding
 
 _FORMATS = ("jpg", "png", "tif", "dng")
 
@@ -28,10 +29,15 @@ class Recipe:
     """Every keyword of `capture_format.load`."""
     process: dict[str, Any]
     """Every keyword of `burst.process`."""
+    hold_out: int = 0
 
     @classmethod
-    def checked(cls, format: str, load_options: Mapping[str, Any], options: Mapping[str, Any]) -> Recipe:
-        """Refuses once, and before any work, what would fail for each burst."""
+    def checked(
+        cls, format: str, load_options: Mapping[str, Any], options: Mapping[str, Any], hold_out: int = 0
+    ) -> Recipe:
+        """Complete a recipe. It refuses once, and before any work, what would fail for each burst."""
+        if hold_out < 0:
+            raise CaptureError("--hold-out", f"is {hold_out}", "Give 0 or more")
         options = _with_defaults(process, options)
         load_options = _with_defaults(load, {"imu": options["imu"], **load_options})
         Options(**load_options)
@@ -42,25 +48,35 @@ class Recipe:
         if format not in formats:
             cause = f"cannot be {format!r}{' for a linear result' if look.linear else ''}"
             raise CaptureError("--format", cause, f"Choose from {', '.join(formats)}")
-        if isinstance(options["profile"], str | os.PathLike):
-            options["profile"] = profile = Path(options["profile"]).resolve()  # Workers may stand in another folder.
-            CameraProfile.load(profile)
-        return cls(f".{format}", load_options, options)
+        if isinstance(options["profile"], Path):
+            CameraProfile.load(options["profile"])
+        return cls(f".{format}", load_options, options, hold_out)
 
     @cached_property
     def identity(self) -> dict[str, Any]:
-        """All that decides a photo besides its input, as JSON."""
+        """Every option that decides a photo, as JSON. A file or folder that one names stands as its checksum."""
         options = {name: value for name, value in self.process.items() if name not in ("threads", "progress")}
-        facts = {"program": version("burst"), "format": self.suffix, "load": self.load, "process": options}
+        facts = {"program": VERSION, "format": self.suffix, "load": self.load, "process": options}
+        facts |= {"hold_out": self.hold_out}
         return json.loads(json.dumps(facts, default=lambda v: _digest(v) if isinstance(v, Path) else repr(v)))
 
 
 def _with_defaults(function: Callable[..., Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """So that leaving an option out is the same as giving its default."""
+    """Complete a function's keywords, so that leaving an option out is the same as giving its default.
+
+    Paths become absolute, as workers may stand in another folder.
+    """
     bound = inspect.signature(function).bind(None, **keywords)
     bound.apply_defaults()
-    return dict(bound.kwargs)
+
+    def is_path(name: str, value: Any) -> bool:
+        parameter = bound.signature.parameters.get(name)
+        takes_path = parameter is not None and "Path" in str(parameter.annotation)
+        return isinstance(value, os.PathLike) or (takes_path and isinstance(value, str))
+
+    return {name: Path(value).resolve() if is_path(name, value) else value for name, value in bound.kwargs.items()}
 
 
 def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+    with decoding(path, "file"):
+        return content_sha256(path)

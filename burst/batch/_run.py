@@ -28,6 +28,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
+    hold_out: int = 0,
     load: Mapping[str, Any] | None = None,
     progress: Callable[[str], None] = lambda line: None,
     **options: Any,
@@ -35,15 +36,17 @@ def run(
     """Make a photo of each burst under `folder`, and return the rows of `output`/summary.csv.
 
     `options` are keywords of `burst.process`, and `load` holds any for `capture_format.load`. Unless `force` is set, a
-    photo that was made from the same input in the same way is kept. A burst that fails gets a row, not an exception.
+    photo that the same program made from the same input in the same way is kept. `hold_out` keeps so many frames out
+    of each merge, and scores it against them. A burst that fails gets a row, not an exception.
     Local workers are new processes, so a script must call this under `if __name__ == "__main__":`.
     """
     require_dask()
     _check_workers(workers, scheduler)
-    recipe = Recipe.checked(format, load or {}, options)
+    recipe = Recipe.checked(format, load or {}, options, hold_out)
     archive = Path(folder).resolve()
     out = Output(Path(output).resolve(), recipe)
     out.check(archive)
+    _ = recipe.identity  # It refuses an option whose file cannot be read.
     sources, others = find_bursts(archive)
     if not sources and all(row.status == "skipped" for row in others):
         raise CaptureError(folder, "holds no bursts", "Name a folder of captures, or of photos shot as bursts")

@@ -7,7 +7,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -16,7 +16,9 @@ from capture_format._shared.atomic import atomic_output
 from capture_format._shared.text import printable
 
 NAME = "summary.csv"
-_VERSION = 1
+_VERSION = 2
+_ADDED = ("frames_merged", "fallback_share", "truth_psnr_db", "held_out_psnr_db")
+"""By version 2. They come after `version`, so that every older column keeps its place."""
 # A spreadsheet runs a cell that starts with one of these, and in some locales it starts a cell after a semicolon.
 _FORMULA = re.compile(r"""(^|;)(?=['"\s]*[=+\-@])""")
 _GUARD = re.compile(r"""(^|;)'(?=['"\s]*[=+\-@])""")
@@ -43,6 +45,10 @@ class Row:
     attempts: int | None = None
     message: str = ""
     """Why there is no photo, or the warnings that came with it."""
+    frames_merged: float | None = None
+    fallback_share: float | None = None
+    truth_psnr_db: float | None = None
+    held_out_psnr_db: float | None = None
 
     @classmethod
     def from_summary(cls, burst: str, photo: str, summary: Mapping[str, Any], attempts: int) -> Row:
@@ -60,14 +66,22 @@ class Row:
             seconds=summary["seconds"],
             attempts=attempts,
             message=" | ".join(summary["warnings"]),
+            frames_merged=summary.get("frames_merged"),
+            fallback_share=summary.get("fallback_share"),
+            truth_psnr_db=summary.get("truth_psnr_db"),
+            held_out_psnr_db=(summary.get("held_out") or {}).get("psnr_db"),
         )
+
+
+_COLUMNS_1 = (*(field.name for field in fields(Row) if field.name not in _ADDED), "version")
 
 
 def write_table(path: Path, rows: Iterable[Row]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*(field.name for field in fields(Row)), "version"])
-    writer.writerows([*map(_cell, astuple(row)), _VERSION] for row in rows)
+    columns = (*_COLUMNS_1, *_ADDED)
+    writer.writerow(columns)
+    writer.writerows([_VERSION if name == "version" else _cell(getattr(row, name)) for name in columns] for row in rows)
     # Excel needs the byte-order mark to see UTF-8; scripts are spared it where it makes no difference.
     encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"
     with atomic_output(path) as draft:
@@ -86,14 +100,14 @@ def read_table(path: Path) -> list[Row]:
     table = csv.DictReader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=text.partition("\n")[0].count))
     rows: dict[str, Row] = {}
     try:
-        if missing := {"version", *(field.name for field in fields(Row))} - set(table.fieldnames or ()):
+        if missing := set(_COLUMNS_1) - set(table.fieldnames or ()):
             raise CaptureError(path, f"is not a batch summary (it has no column {min(missing)})", remedy)
         for cells in table:
             if not any(cells.values()):
                 continue
             if int(cells["version"] or "") > _VERSION:
                 raise CaptureError(path, f"has version {cells['version']}, which is newer than this program", "Upgrade")
-            row = Row(**{field.name: _value(cells[field.name], str(field.type)) for field in fields(Row)})
+            row = Row(**{field.name: _value(cells.get(field.name, ""), str(field.type)) for field in fields(Row)})
             if row.status not in get_args(Status) or rows.setdefault(row.burst, row) is not row:
                 raise ValueError("an unknown status, or a burst that is listed twice")
     except CaptureError:

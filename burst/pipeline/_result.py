@@ -14,6 +14,7 @@ from burst import finish, report
 from burst._shared.parallel import use_threads
 from burst.motion import FlowField, dense_flow
 from burst.report import Record
+from burst.sensor import LinearImage
 from capture_format._shared.atomic import atomic_output, check_output
 
 
@@ -27,6 +28,11 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The figures of the run, ready for JSON."""
         return self._record.summary
+
+    @property
+    def unfinished(self) -> LinearImage:
+        """The merge before it is finished, in linear camera RGB."""
+        return self._record.photo
 
     @cached_property
     def image(self) -> np.ndarray:

@@ -3,6 +3,9 @@ from ._clock import plot_offset_cost as plot_offset_cost
 from ._clock import plot_sync as plot_sync
 from ._denoising import plot_noise as plot_noise
 from ._denoising import plot_shrinkage as plot_shrinkage
+from ._html import data_url as data_url
+from ._html import document as document
+from ._html import tag as tag
 from ._merging import plot_frames_merged as plot_frames_merged
 from ._merging import plot_residuals as plot_residuals
 from ._merging import plot_timings as plot_timings

@@ -33,12 +33,13 @@ def data_url(kind: str, content: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def document(title: str, *body: Element) -> str:
-    """A page that may load nothing, and run no script but its own."""
+def document(title: str, *body: Element, css: str = "") -> str:
+    """A page that may load nothing, and run no script but its own. `css` is added to the common style."""
     style, script = Element("style"), Element("script")
     style.text, script.text = (
         files("burst.report").joinpath(f"page.{end}").read_text("utf-8") for end in ("css", "js")
     )
+    style.text += css
     digest = base64.b64encode(hashlib.sha256(script.text.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     head = tag(

@@ -25,10 +25,20 @@ def regressions(new, **tolerances):
     return [text for change in compare(OLD, new, tolerances=Tolerances(**tolerances)) for text in change.regressions]
 
 
-def test_version_1_is_read_and_written_as_it_was(tmp_path):
+def test_version_1_is_read_and_its_columns_keep_their_places(tmp_path):
     street, tripod, *_ = read_table(OLD)
     assert (street.frames_used, street.offset_ms, tripod.burst, tripod.offset_ms) == (7, -21.37, "=tripod", None)
-    assert (rerun(tmp_path) / "summary.csv").read_bytes() == OLD.read_bytes()
+    assert (street.frames_merged, street.held_out_psnr_db) == (None, None)
+    old, new = (list(csv.reader(path.read_text().splitlines())) for path in (OLD, rerun(tmp_path) / "summary.csv"))
+    assert [row[:13] for row in new] == [row[:13] for row in old] and new[0][:14] == old[0]
+
+
+def test_version_2_is_read_and_written_as_it_was(tmp_path):
+    stored = OLD.with_name("summary_v2.csv")
+    street, *_ = rows = read_table(stored)
+    assert (street.frames_merged, street.fallback_share, street.held_out_psnr_db) == (6.4, 0.02, 31.5)
+    write_table(tmp_path / "summary.csv", rows)
+    assert (tmp_path / "summary.csv").read_bytes() == stored.read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -74,7 +84,7 @@ def test_the_command_shows_both_runs_and_exits_3_on_a_regression(tmp_path, cli):
         (lambda text: text[:-40], "is damaged in line 5"),
         (lambda text: text.replace("32.100", "nan"), "is damaged in line 2"),
         (lambda text: text.replace("broken,", "street,"), "listed twice"),
-        (lambda text: text.replace(",1\n", ",2\n"), "has version 2"),
+        (lambda text: text.replace(",1\n", ",9\n"), "has version 9"),
         (lambda text: text.replace("done", "failed"), "no finished burst"),
     ],
 )

@@ -99,8 +99,8 @@ def test_every_kind_of_capture_is_found_once_and_named_after_its_path(tmp_path, 
 
 def test_the_real_recordings_are_one_capture_each(real):
     names = found(real)[0]
-    assert {name.split("/")[0] for name in names} >= {"cc9-gyro-video", "deepgyro-shield-burst", "mars-android-burst"}
-    assert all(len(paths) == 1 for paths in names.values())
+    for recording in "cc9-gyro-video", "deepgyro-shield-burst", "mars-android-burst":
+        assert [len(paths) for name, paths in names.items() if name.split("/")[0] == recording] == [1]
 
 
 @pytest.mark.parametrize("changed", ["a/gyro.csv", "a/new.dng", "VID_1.gcsv", "1/VID_1gyro.csv"])

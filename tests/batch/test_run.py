@@ -73,7 +73,7 @@ def test_a_killed_worker_costs_one_attempt(cluster, archive, capture, tmp_path):
     assert sorted((row.status, row.attempts) for row in rows) == [("done", 1)] * 3 + [("done", 2)]
     photos = {(tmp_path / "out" / row.photo).read_bytes() for row in rows}
     assert len(photos) == 1  # The same input gives the same photo, whichever attempt made it.
-    assert len([path for path in (tmp_path / "out").rglob("*") if path.is_file()]) == 2 * 4 + 1
+    assert len([path for path in (tmp_path / "out").rglob("*") if path.is_file()]) == 3 * 4 + 1  # and the truths
 
 
 def test_a_bad_burst_costs_only_itself(cluster, cli, archive, tmp_path):

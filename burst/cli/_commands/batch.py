@@ -38,10 +38,12 @@ def command(
     workers: Annotated[int | None, typer.Option(metavar="N", help="Default: what cores and memory allow.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running dask scheduler.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Redo the bursts that are done.")] = False,
+    hold_out: Annotated[int, typer.Option(metavar="N", help="Keep N frames out of each merge, to score it by.")] = 0,
     **options: Any,
 ) -> None:
     """Make one photo of each burst in a folder. A second run resumes."""
     from burst.cli._archive import run_batch
 
     load = {name: value for name in _LOAD_OPTIONS if (value := options.pop(name)) is not None}
-    run_batch(folder, output, format=format, workers=workers, scheduler=scheduler, force=force, load=load, **options)
+    options |= {"workers": workers, "scheduler": scheduler, "force": force, "hold_out": hold_out}
+    run_batch(folder, output, format=format, load=load, **options)

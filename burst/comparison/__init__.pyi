@@ -1,0 +1,17 @@
+from ._findings import Finding as Finding
+from ._held_out import HeldOutScore as HeldOutScore
+from ._held_out import score_held_out as score_held_out
+from ._measures import Difference as Difference
+from ._photo import Photo as Photo
+from ._photo import as_codes as as_codes
+from ._photo import common_part as common_part
+from ._picture import difference_map as difference_map
+from ._picture import eight_bits as eight_bits
+from ._picture import png_bytes as png_bytes
+from ._tolerances import Tolerances as Tolerances
+from ._tolerances import limit as limit
+from ._truth import TruthPhoto as TruthPhoto
+from ._truth import finish_truth as finish_truth
+from ._verdict import Score as Score
+from ._verdict import Verdict as Verdict
+from ._verdict import compare_photos as compare_photos
