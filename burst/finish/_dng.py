@@ -20,6 +20,8 @@ from burst.finish._tiff import LINEAR_RAW, RGB, Typed, rationals, write_tiff
 from burst.sensor import LinearImage
 from capture_format import Pixels
 from capture_format._shared.colour import XYZ_FROM_SRGB
+from capture_format._shared.gain_table import GAIN_TABLE, GAIN_TABLE_2
+from capture_format._shared.opcode_list import OPCODE_LISTS, split_opcodes
 
 _WHITE = 65535  # black is 0, since darktable ignores the black level of a linear DNG
 _PREVIEW_PX = 1024
@@ -58,7 +60,21 @@ def write_dng(path: Path, photo: LinearImage, look: Look) -> None:
         Tag.DefaultCropOrigin: Typed(TiffTags.LONG, (shown.left, shown.top)),
         Tag.DefaultCropSize: Typed(TiffTags.LONG, shown.shape[::-1]),
     }
+    _hand_on(photo.source, main, raw)
     write_tiff(path, (_preview(photo, look), main), (_codes(photo), raw))
+
+
+def _hand_on(source: Pixels, main: dict[int, Any], raw: dict[int, Any]) -> None:
+    """Add the source's warps and gain tables to their directories, and state the DNG versions that they need."""
+    for tag, directory in ((OPCODE_LISTS[2], raw), (GAIN_TABLE, raw), (GAIN_TABLE_2, main)):
+        if tag in source.dng_tags:
+            directory[tag] = Typed(TiffTags.UNDEFINED, source.dng_tags[tag])
+    opcodes = list(split_opcodes(source.dng_tags.get(OPCODE_LISTS[2], b"")))
+    used = [bytes([1, minor, 0, 0]) for tag, minor in ((GAIN_TABLE, 6), (GAIN_TABLE_2, 7)) if tag in source.dng_tags]
+    used += [opcode.version for opcode in opcodes]
+    needed = [opcode.version for opcode in opcodes if not opcode.is_optional]
+    for tag, versions in ((Tag.DNGVersion, used), (Tag.DNGBackwardVersion, needed)):
+        main[tag] = Typed(TiffTags.BYTE, max([main[tag].value, *versions]))
 
 
 def colour_tags(source: Pixels) -> dict[int, Any]:

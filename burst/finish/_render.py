@@ -13,6 +13,7 @@ from burst._shared.parallel import Tile, parallel_map, use_threads
 from burst.finish._adjust import Adjustment
 from burst.finish._balance import white_balanced
 from burst.finish._develop import Developer, middles
+from burst.finish._lens import undistorted
 from burst.finish._metadata import upright_orientation
 from burst.finish._model import Look
 from burst.finish._tone import Tone, apply_tone, plan_tone
@@ -82,7 +83,8 @@ def finished(
     row_edges, column_edges = _block_edges(shown, orientation, region, step)
     height, width = row_edges.size - 1, column_edges.size - 1
     image = np.empty((width, height, 3) if transpose else (height, width, 3), dtype)
-    finisher = _Finisher(photo, look, tone)
+    part = Tile(*map(int, (row_edges[0], column_edges[0], row_edges[-1], column_edges[-1])))
+    finisher = _Finisher(photo if look.linear else undistorted(photo, part), look, tone)
 
     def band(first: int) -> None:
         edges = row_edges[first : first + BAND_ROWS + 1]
