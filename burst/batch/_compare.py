@@ -155,7 +155,8 @@ def _held_out(
     """Return the records' scores, if they come from the same test and speak for the photos as they are now."""
     try:
         old, new = (
-            (r["held_out"]["frames"], r["reference"], r["batch"]["inputs"], r["batch"]["look"]) for r in records
+            (r["held_out"]["frames"], r["reference"], r["batch"]["inputs"], r["batch"]["recipe"]["process"]["look"])
+            for r in records
         )
         # The held-out frames are as blurred as the others, so they would prefer a photo that was deblurred less.
         deblurred = any(record["deblur"]["applied"] for record in records)

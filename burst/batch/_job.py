@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +44,7 @@ def make_photo(job: Job) -> dict[str, Any] | Row:
         record |= {"seconds": round(time.perf_counter() - start_s, 3)}
         with use_threads(job.recipe.process["threads"]):
             record |= _scores(job, capture, result, record, held_out)
-        return record | {"batch": made_by | {"look": asdict(result.look)}}
+        return record | {"batch": made_by}
     except CaptureError as error:
         return Row(burst=job.source.name, status="refused", message=str(error))
 

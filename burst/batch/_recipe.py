@@ -6,7 +6,7 @@ import inspect
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -58,7 +58,7 @@ class Recipe:
         options = {name: value for name, value in self.process.items() if name not in ("threads", "progress")}
         facts = {"program": VERSION, "format": self.suffix, "load": self.load, "process": options}
         facts |= {"hold_out": self.hold_out}
-        return json.loads(json.dumps(facts, default=lambda v: _digest(v) if isinstance(v, Path) else repr(v)))
+        return json.loads(json.dumps(facts, default=_as_json))
 
 
 def _with_defaults(function: Callable[..., Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,6 +77,8 @@ def _with_defaults(function: Callable[..., Any], keywords: Mapping[str, Any]) ->
     return {name: Path(value).resolve() if is_path(name, value) else value for name, value in bound.kwargs.items()}
 
 
-def _digest(path: Path) -> str:
-    with decoding(path, "file"):
-        return content_sha256(path)
+def _as_json(option: object) -> object:
+    if isinstance(option, Path):
+        with decoding(option, "file"):
+            return content_sha256(option)
+    return asdict(option) if isinstance(option, Look) else repr(option)

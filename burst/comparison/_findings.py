@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from burst.comparison._blocks import TILE_BLOCKS
 from burst.comparison._measures import Difference, Place
 from burst.comparison._tolerances import Tolerances
 
@@ -31,8 +32,8 @@ def name_changes(difference: Difference, allowed: Tolerances) -> list[Finding]:
     findings = [*_position(difference, allowed), *_detail(difference, allowed), *look_changes(difference, allowed)]
     moved, place = any(finding.kind == "position" for finding in findings), _worst_place(difference, allowed)
     if place and place.stands_out and not moved:
-        findings.append(_patch(place))
-    return findings or [*_unnamed(difference, allowed)] or ([_patch(place)] if place else [])
+        findings.append(_patch(place, difference.worst_spot))
+    return findings or [*_unnamed(difference, allowed)] or ([_patch(place, difference.worst_spot)] if place else [])
 
 
 def look_changes(d: Difference, allowed: Tolerances) -> Iterator[Finding]:
@@ -81,13 +82,19 @@ def _worst_place(d: Difference, allowed: Tolerances) -> Place | None:
         (d.worst_spot, d.worst_spot.psnr_db < allowed.min_spot_psnr_db),
         (d.worst_colour_tile, d.worst_colour_tile.delta_e > allowed.tile_delta_e),
     )
-    return next((place for place, fails in checks if fails), None)
+    place = next((place for place, fails in checks if fails), None)
+    # A spot that holds over half of the tile's error says better where the fault is, and of what kind.
+    is_spot = d.worst_tile.psnr_db - d.worst_spot.psnr_db > 10 * math.log10(TILE_BLOCKS**2 / 2)
+    return d.worst_spot if place is d.worst_tile and is_spot else place
 
 
-def _patch(place: Place) -> Finding:
+def _patch(place: Place, spot: Place) -> Finding:
     change = place.new_level - place.old_level
     if abs(change) > 0.02:
-        word = "bright" if change > 0 else "black" if place.new_level < 0.4 * place.old_level else "dark"
+        # A tile seldom lies wholly in the fault, but a spot inside it does.
+        inside = 0 <= spot.x - place.x < place.size_px and 0 <= spot.y - place.y < place.size_px
+        black = any(each.new_level < 0.3 * each.old_level for each in (place, spot if inside else place))
+        word = "bright" if change > 0 else "black" if black else "dark"
     else:
         word = "discoloured" if place.delta_e > 2 else "changed"
     figures = f"{place.psnr_db:.0f} dB, ΔE {place.delta_e:.1f}"

@@ -1,7 +1,5 @@
 import base64
 import io
-import os
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +8,6 @@ from PIL import Image
 
 import burst
 from capture_format import CaptureError
-
-playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
 
 NAMES = [
     "<script>document.title='x'</script>.dng",
@@ -23,15 +19,6 @@ NAMES = [
 ]
 UNSHOWABLE = {"a\u202egnp\n.dng": r"a\u202egnp\n.dng", "caf\udce9.dng": r"caf\udce9.dng"}
 TITLE, MAKE = "<h1>&lt;\"night\" 'out'", "</dd><b>Maker"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    if not found:
-        pytest.skip("there is no chromium on PATH, and CHROMIUM is not set")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=found, args=["--disable-gpu", "--disable-quic"])
 
 
 @pytest.fixture(scope="module")
