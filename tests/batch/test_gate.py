@@ -82,7 +82,7 @@ def doubled_noise(photo):
         ("noisier", doubled_noise),
         ("a green cast", lambda photo: photo * [1, 1.02, 1]),
         ("shifted 1.0 px down", lambda photo: np.roll(photo, 1, 0)),
-        ("a black patch", lambda photo: cv2.rectangle(photo, (100, 60, 32, 32), (0, 0, 0), cv2.FILLED)),
+        ("a black patch", lambda photo: cv2.rectangle(photo, (45, 99, 32, 32), (0, 0, 0), cv2.FILLED)),
         ("a black photo", lambda photo: 0),
     ],
 )
