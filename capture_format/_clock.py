@@ -17,11 +17,24 @@ _SPELLINGS = {
     "ms": r"milli|(?<![a-z])m(s|sec)\b|(stamp|time)ms\b",
     "s": r"(?<![a-z])(s|secs?|seconds?)(?![a-z])",
 }
+_SENSOR_CLOCK = re.compile(r"sensor|event|hardware|(?<![a-z])hw(?![a-z])")
+_ARRIVAL_CLOCK = re.compile(r"unix|system|wall|date|elapsed|arriv|receiv|host|(?<![a-z])(sys|app|rx)(?![a-z])")
 _MAX_NS = 4.6e18  # half of int64's range, so that differences fit too
 
 
 def unit_in_name(name: str) -> str | None:
     return next((unit for unit, spelling in _SPELLINGS.items() if re.search(spelling, name)), None)
+
+
+def clock_rank(name: str) -> int:
+    """Rank a time column by its name: a sensor's own clock is 0, and the time at which an app saw a sample is 2."""
+    return 0 if _SENSOR_CLOCK.search(name) else 2 if _ARRIVAL_CLOCK.search(name) else 1
+
+
+def is_bunched(table: Table, column: int) -> bool:
+    """Tell whether a column's times come in bunches, as those do at which buffered samples arrive."""
+    steps = np.diff(np.sort(table.sample_column(column)))
+    return steps.size > 8 and bool(np.mean(steps <= 0.25 * np.quantile(steps, 0.97)) > 0.4)
 
 
 def guess_time_column(table: Table, columns: list[int]) -> int:

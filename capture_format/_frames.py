@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from capture_format._header import Header
-from capture_format._images import probe_image
+from capture_format._images import probe_image, read_image
 from capture_format._layouts._recording import Recording
-from capture_format._model import Frame
+from capture_format._model import Frame, Pixels
 from capture_format._options import Options
+from capture_format._pages import Still, stills_of, with_page_names
 from capture_format._shared.errors import CaptureError, decoding
 from capture_format._shared.limits import check_frame_count
 from capture_format._stamps import Row, Stamps, pair_with_images, pair_with_video, read_stamps
+from capture_format._turns import readers_of_turned
 
 T = TypeVar("T")
 EXIF_TIMES = "frame times come from EXIF, which is stamped only roughly (--timestamps gives exact ones)"
@@ -77,19 +79,32 @@ def _of_video(path: Path, recording: Recording, options: Options) -> Frames:
 
 
 def _of_images(name: str, recording: Recording, options: Options) -> Frames:
-    paired, files, warnings = _paired(recording, options, None, partial(pair_with_images, images=recording.images))
-    pairs = paired or [(path, Row()) for path in recording.images]
+    def reader(still: Still) -> Callable[[], Pixels]:
+        if still.page is None:
+            return partial(recording.read_image, still.path)
+        return partial(read_image, still.path, still.page)
+
+    def pair(stamps: Stamps) -> list[tuple[Path, Row]]:
+        return pair_with_images(with_page_names(stamps, stills.values()), list(stills))
+
+    warnings: list[str] = []
+    stills = {still.alias: still for still in stills_of(recording.images, warnings)}
+    paired, files, of_stamps = _paired(recording, options, None, pair)
+    warnings += of_stamps
+    pairs = paired or [(alias, Row()) for alias in stills]
     if all(row.timestamp_ns is not None for _, row in pairs):
         pairs.sort(key=lambda pair: pair[1].timestamp_ns or 0)
-    rows = dict(select(name, pairs, options))
-    headers = _of_one_kind(_probe_all(list(rows), warnings), warnings)
+    rows = {stills[alias]: row for alias, row in select(name, pairs, options)}
+    headers = _probe_all(list(rows), warnings)
+    turned = readers_of_turned(headers, reader)
+    headers = _of_one_kind(headers | {still: header for still, (header, _) in turned.items()}, warnings)
     frames = []
-    for path, header in headers.items():
-        row = replace(
-            rows[path], exposure_ns=rows[path].exposure_ns or header.exposure_ns, iso=rows[path].iso or header.iso
-        )
-        frame = _frame(path.name, partial(recording.read_image, path), row)
-        frames.append(replace(frame, original=partial(_bytes_of, path)))
+    for still, header in headers.items():
+        row = rows[still]
+        row = replace(row, exposure_ns=row.exposure_ns or header.exposure_ns, iso=row.iso or header.iso)
+        frame = _frame(still.name, turned[still][1] if still in turned else reader(still), row)
+        is_its_file = still.page is None and still not in turned
+        frames.append(replace(frame, original=partial(_bytes_of, still.path)) if is_its_file else frame)
         warnings += header.warnings
     taken_ns = [header.taken_ns or 0 for header in headers.values()]
     is_untimed = all(frame.timestamp_ns is None for frame in frames)
@@ -111,33 +126,34 @@ def _bytes_of(path: Path) -> bytes:
         return path.read_bytes()
 
 
-def _probe_all(paths: list[Path], warnings: list[str]) -> dict[Path, Header]:
+def _probe_all(stills: list[Still], warnings: list[str]) -> dict[Still, Header]:
     """Corrupt frames are skipped, as long as a burst is left."""
-    headers, errors = {}, []
-    for path in paths:
+    headers, errors = {}, {}
+    for still in stills:
         try:
-            headers[path] = probe_image(path)
+            headers[still] = probe_image(still.path, still.page or 0)
         except CaptureError as error:
-            errors.append(error)
+            errors[still.name] = error
     if errors and len(headers) < 2:
-        raise errors[0]
-    warnings += [f"{Path(error.file).name}: {error.cause}; skipped" for error in errors]
+        raise next(iter(errors.values()))
+    warnings += [f"{name}: {error.cause}; skipped" for name, error in errors.items()]
     return headers
 
 
-def _of_one_kind(headers: dict[Path, Header], warnings: list[str]) -> dict[Path, Header]:
+def _of_one_kind(headers: dict[Still, Header], warnings: list[str]) -> dict[Still, Header]:
     """Refuses mixed sizes, but for a small picture named unlike the frames, which is a thumbnail."""
-    kinds = {path: (header.width, header.height, header.kind) for path, header in headers.items()}
+    kinds = {still: (header.width, header.height, header.kind) for still, header in headers.items()}
     usual, count = Counter(kinds.values()).most_common(1)[0]
-    patterns = {re.sub(r"\d+", "0", path.stem) for path, kind in kinds.items() if kind == usual}
-    for path, (width, height, kind) in kinds.items():
+    patterns = {re.sub(r"\d+", "0", still.path.stem) for still, kind in kinds.items() if kind == usual}
+    for still, (width, height, kind) in kinds.items():
         if (width, height, kind) == usual:
             continue
-        if count > 1 and 2 * width <= usual[0] and re.sub(r"\d+", "0", path.stem) not in patterns:
-            warnings.append(f"{path.name}: is only {width}×{height}, like a thumbnail; skipped")
+        path = still.path.with_name(still.name)
+        if count > 1 and 2 * width <= usual[0] and re.sub(r"\d+", "0", still.path.stem) not in patterns:
+            warnings.append(f"{still.name}: is only {width}×{height}, like a thumbnail; skipped")
         elif (width, height) != usual[:2]:
             cause = f"is {width}×{height}, but the other frames' size is {usual[0]}×{usual[1]}"
             raise CaptureError(path, cause, "Use frames of one size, from one burst")
         else:
             raise CaptureError(path, f"is {kind}, but the other frames are {usual[2]}", "Use frames of one format")
-    return {path: header for path, header in headers.items() if kinds[path] == usual}
+    return {still: header for still, header in headers.items() if kinds[still] == usual}

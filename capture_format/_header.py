@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from capture_format._tiff import ORIENTATION, valid_orientation
+
+_SOFTWARE = 305
 _MAKE, _MODEL, _DATE_TIME, _EXPOSURE_TIME, _ISO, _DATE_TIME_ORIGINAL = 271, 272, 306, 33434, 34855, 36867
 _OFFSET_TIME_ORIGINAL, _FOCAL_LENGTH, _SUBSECONDS, _SUBSECONDS_ORIGINAL = 36881, 37386, 37520, 37521
 _PIXEL_X, _PIXEL_Y, _PLANE_RESOLUTION, _PLANE_UNIT, _FOCAL_LENGTH_35MM = 40962, 40963, 41486, 41488, 41989
@@ -27,6 +30,10 @@ class Header:
     taken_ns: int | None = None
     """Unix time, only where EXIF gives fractions of a second. Without a time zone it is read as UTC."""
     focal_px: float | None = None
+    orientation: int = 1
+    """EXIF orientation, 1 to 8."""
+    is_own_result: bool = False
+    """Whether `burst` wrote it as a finished photo."""
     warnings: tuple[str, ...] = ()
 
 
@@ -43,6 +50,8 @@ def header_from_exif(
         iso=round(iso) if iso else None,
         taken_ns=_taken_ns(tags),
         focal_px=_focal_px(width, height, tags),
+        orientation=valid_orientation(tags.get(ORIENTATION)),
+        is_own_result=re.fullmatch(r"burst( [0-9]\S*)?", str(tags.get(_SOFTWARE))) is not None,
         warnings=warnings,
     )
 

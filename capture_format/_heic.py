@@ -30,8 +30,7 @@ def read(path: Path) -> Pixels:
     image, orientation = _open(path)
     data = np.asarray(image)
     if _is_turned(path):  # turn it back: the gyro's axes and the rolling shutter belong to the picture as stored
-        data = data[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
-        data = data.swapaxes(0, 1) if orientation > 4 else data
+        data = _tiff.turned(data, {6: 8, 8: 6}.get(orientation, orientation))
     pixels = rendered_pixels(data.copy(), image.info.get("icc_profile"), parse_exif(image.info.get("exif")))
     if image.info.get("icc_profile"):
         return pixels

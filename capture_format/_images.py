@@ -18,15 +18,15 @@ from capture_format._shared.errors import CaptureError, decoding
 from capture_format._shared.sniff import RAW_SUFFIXES, image_format
 
 
-def probe_image(path: Path) -> Header:
+def probe_image(path: Path, page: int = 0) -> Header:
     """Size and EXIF facts from the headers alone; refuses a file that they show to be damaged or too large."""
-    with _reader(path) as (probe, _):
+    with _reader(path, page) as (probe, _):
         return probe()
 
 
-def read_image(path: str | os.PathLike[str]) -> Pixels:
-    """Decode a DNG or other raw file, JPEG, PNG, WebP, HEIC or TIFF."""
-    with _reader(Path(path)) as (_, read):
+def read_image(path: str | os.PathLike[str], page: int = 0) -> Pixels:
+    """Decode a DNG or other raw file, JPEG, PNG, WebP, HEIC or TIFF. Pages, or an animation's frames, count from 0."""
+    with _reader(Path(path), page) as (_, read):
         return read()
 
 
@@ -42,14 +42,14 @@ def _dng_reader(path: Path, page: tifffile.TiffPage) -> tuple[Callable[[], Heade
 
 
 @contextmanager
-def _reader(path: Path) -> Iterator[tuple[Callable[[], Header], Callable[[], Pixels]]]:
+def _reader(path: Path, index: int) -> Iterator[tuple[Callable[[], Header], Callable[[], Pixels]]]:
     with decoding(path, "image"):
         format = image_format(path)
         if format is None:
             cause = "is empty" if path.stat().st_size == 0 else "is not an image in a known format"
             raise CaptureError(path, cause, "Use DNG or another raw format, JPEG, HEIC, PNG or TIFF")
         if format in ("Jpeg", "Png", "WebP"):
-            yield partial(_rendered.probe, path, format), partial(_rendered.read, path, format)
+            yield partial(_rendered.probe, path, format), partial(_rendered.read, path, format, index)
             return
         if format == "Tiff":
             with tifffile.TiffFile(path) as tiff:
@@ -61,7 +61,8 @@ def _reader(path: Path) -> Iterator[tuple[Callable[[], Header], Callable[[], Pix
                         yield _dng_reader(path, page)
                         return
                 elif path.suffix.lower() not in RAW_SUFFIXES:
-                    yield partial(_rendered.probe_tiff, path, first), partial(_rendered.read_tiff, path, first)
+                    page = tiff.pages[index].aspage()
+                    yield partial(_rendered.probe_tiff, path, page), partial(_rendered.read_tiff, path, page)
                     return
         module = importlib.import_module("capture_format._heic" if format == "Heic" else "capture_format._libraw")
         yield partial(module.probe, path), partial(module.read, path)

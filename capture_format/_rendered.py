@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     import tifffile
 
 _ICC_PROFILE = 34675
-_GREY_INVERTED, _PALETTE, _CMYK = 0, 3, 5
+_GREY_INVERTED, _PALETTE, _YCBCR = 0, 3, 6
+_JPEG = 7
 
 
 def probe(path: Path, format: str) -> Header:
@@ -31,9 +32,10 @@ def probe(path: Path, format: str) -> Header:
         return header_from_exif(*image.size, "rendered", _tiff.flat_tags(parse_exif(image.info.get("exif"))))
 
 
-def read(path: Path, format: str) -> Pixels:
+def read(path: Path, format: str, page: int = 0) -> Pixels:
     with _open(path, format) as image:
-        if format == "Png" and ";16" in str(image.tile[0].args):  # Pillow would drop the low byte
+        image.seek(page)
+        if format == "Png" and not page and ";16" in str(image.tile[0].args):  # Pillow would drop the low byte
             import imagecodecs
 
             data = imagecodecs.png_decode(path.read_bytes())
@@ -46,23 +48,44 @@ def probe_tiff(path: Path, page: tifffile.TiffPage) -> Header:
     check_frame_size(path, page.imagewidth, page.imagelength * page.imagedepth * -(-page.samplesperpixel // 4))
     check_frame_size(path, page.tilewidth or 1, page.tilelength or 1)
     _tiff.check_complete(path, page)
-    return header_from_exif(page.imagewidth, page.imagelength, "rendered", _tiff.flat_tags(_tiff.read_exif(path)))
+    if page.imagedepth > 1:
+        raise CaptureError(path, "is a volume, not a picture", "Save each frame as a page or a file of its own")
+    exif = _tiff.read_exif(path, page)
+    return header_from_exif(page.imagewidth, page.imagelength, "rendered", _tiff.flat_tags(exif))
 
 
 def read_tiff(path: Path, page: tifffile.TiffPage) -> Pixels:
     probe_tiff(path, page)
+    is_decoded_as_rgb = page.compression == _JPEG and page.planarconfig == 1
+    data = _from_ycbcr(path, page) if page.photometric == _YCBCR and not is_decoded_as_rgb else _codes(path, page)
+    return rendered_pixels(data, page.tags.valueof(_ICC_PROFILE), _tiff.read_exif(path, page))
+
+
+def _codes(path: Path, page: tifffile.TiffPage) -> np.ndarray:
     data = page.asarray(maxworkers=1)
     if page.planarconfig == 2 and data.ndim == 3:
         data = np.moveaxis(data, 0, -1)
+    if data.dtype.kind not in "buf" or (page.photometric > _PALETTE and page.photometric != _YCBCR):
+        raise CaptureError(path, "is not an RGB or grey TIFF", "Save it as RGB")
     if page.photometric == _PALETTE:
-        data = np.asarray(page.colormap).T[data]
-    elif data.dtype.kind == "f" or page.bitspersample not in (8, 16):
+        return np.asarray(page.colormap).T[data.astype(np.intp)]
+    if data.dtype.kind == "f" or page.bitspersample not in (8, 16):
         full = 1 if data.dtype.kind == "f" else 2**page.bitspersample - 1
         data = np.rint(np.clip(np.nan_to_num(data.astype(np.float32)) / full, 0, 1) * 65535).astype(np.uint16)
-    if data.dtype.kind != "u" or page.photometric > _CMYK + 1 or page.photometric == _CMYK:
-        raise CaptureError(path, "is not an RGB or grey TIFF", "Save it as RGB")
-    data = ~data if page.photometric == _GREY_INVERTED else data
-    return rendered_pixels(data, page.tags.valueof(_ICC_PROFILE), _tiff.read_exif(path))
+    return ~data if page.photometric == _GREY_INVERTED else data
+
+
+def _from_ycbcr(path: Path, page: tifffile.TiffPage) -> np.ndarray:
+    """Return RGB by libtiff, which follows the page's subsampling, coefficients and reference levels."""
+    import imagecodecs
+
+    if page.bitspersample != 8:
+        raise CaptureError(path, f"is a YCbCr TIFF of {page.bitspersample} bits", "Save it as RGB")
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        data = imagecodecs.tiff_decode(content, index=page.index, asrgb=True)
+    # libtiff has applied the flips of the orientation, though never its transposition.
+    corner = (_tiff.valid_orientation(page.tags.valueof(_tiff.ORIENTATION)) - 1) % 4
+    return data[:: -1 if corner in (2, 3) else 1, :: -1 if corner in (1, 2) else 1]
 
 
 def rendered_pixels(data: np.ndarray, icc_profile: bytes | None, exif: Image.Exif) -> Pixels:

@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from capture_format._clock import NS_PER_UNIT, guess_time_column, to_ns, unit_in_name
+from capture_format._clock import NS_PER_UNIT, clock_rank, guess_time_column, to_ns, unit_in_name
 from capture_format._shared.errors import CaptureError
 from capture_format._shared.limits import MAX_STAMP_ROWS
 from capture_format._shared.text import plain_number, whole_number
@@ -93,7 +93,7 @@ def _columns(table: Table) -> tuple[int | None, int | None, int | None, int | No
         exposure, iso, *_ = [index for index in numeric if index > (time or 0)] + [None, None]
         return file, time, exposure, iso
     times = [i for i, name in enumerate(table.names) if TIME_NAME.search(name) and not _NOT_THE_TIME.search(name)]
-    times.sort(key=lambda index: (table.names[index] != "timestamp_ns", index not in numeric))
+    times.sort(key=lambda i: (table.names[i] != "timestamp_ns", i not in numeric, clock_rank(table.names[i])))
     exposure, iso = table.column(_EXPOSURE_NAME), table.column(r"^iso|sensitivity")
     rest = [index for index in numeric if index not in (exposure, iso)]
     return file, times[0] if times else guess_time_column(table, rest) if rest and not files else None, exposure, iso

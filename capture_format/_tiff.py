@@ -53,13 +53,18 @@ def check_complete(path: Path, page: tifffile.TiffPage) -> None:
         raise CaptureError(path, f"is truncated ({size:,} of {end:,} bytes)", "Copy it from the camera again")
 
 
-def read_exif(path: Path) -> Image.Exif:
-    """The EXIF of a TIFF-based file, without the tags that describe its own pixels. Damaged EXIF counts as none."""
+def read_exif(path: Path, page: tifffile.TiffPage | None = None) -> Image.Exif:
+    """Return a TIFF-based file's EXIF, or that of one page, without the tags that describe its own pixels.
+
+    Damaged EXIF counts as none.
+    """
     exif = Image.Exif()
     try:
         with path.open("rb") as file:
             source = Image.Exif()
-            source.load_from_fp(file)
+            if page is not None:
+                source.endian, source.bigtiff = page.parent.byteorder, page.parent.is_bigtiff
+            source.load_from_fp(file, None if page is None else page.offset)
             exif.update({code: source[code] for code in _MAIN_TAGS if code in source})
             details = {code: source[code] for code in _EXIF_TAGS_IN_MAIN if code in source} | source.get_ifd(EXIF_IFD)
             details = {code: value for code, value in details.items() if code not in _NOT_PORTABLE}
@@ -77,3 +82,9 @@ def flat_tags(exif: Image.Exif) -> dict[int, Any]:
 
 def valid_orientation(value: Any) -> int:
     return int(value) if value in range(1, 9) else 1
+
+
+def turned(data: np.ndarray, orientation: int) -> np.ndarray:
+    """Return a view of an (H, W, ...) array, as a viewer shows it under that EXIF orientation."""
+    data = data[:: -1 if orientation in (3, 4, 6, 7) else 1, :: -1 if orientation in (2, 3, 7, 8) else 1]
+    return data.swapaxes(0, 1) if orientation > 4 else data

@@ -13,7 +13,7 @@ from typing import Any, Literal, get_args
 
 from capture_format import CaptureError
 from capture_format._shared.atomic import atomic_output
-from capture_format._shared.text import printable
+from capture_format._shared.text import open_text, printable
 
 NAME = "summary.csv"
 _VERSION = 2
@@ -93,10 +93,10 @@ def read_table(path: Path) -> list[Row]:
     path = path / NAME if path.is_dir() else path
     remedy = "Name a folder that `burst batch` wrote, or its summary.csv"
     try:
-        data = path.read_bytes()
+        with open_text(path, newline="") as file:
+            text = file.read()
     except OSError as error:
         raise CaptureError(path, f"cannot be read ({error.strerror})", remedy) from error
-    text = _decode(data)
     table = csv.DictReader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=text.partition("\n")[0].count))
     rows: dict[str, Row] = {}
     try:
@@ -115,13 +115,6 @@ def read_table(path: Path) -> list[Row]:
     except (ValueError, TypeError, csv.Error) as error:
         raise CaptureError(path, f"is damaged in line {table.line_num} ({error})", "Run the batch again") from error
     return list(rows.values())
-
-
-def _decode(data: bytes) -> str:
-    try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def _cell(value: object) -> object:

@@ -31,7 +31,7 @@ def peak_bytes(
 
 
 def available_bytes() -> float:
-    """The least of what the machine and the container have left; infinite where neither says."""
+    """The least of what the machine, the container and `ulimit -v` leave; infinite where none says."""
     limits = [float("inf")]
     with contextlib.suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -40,6 +40,12 @@ def available_bytes() -> float:
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    with contextlib.suppress(ImportError, OSError, ValueError):
+        import resource
+
+        mapped, resident = map(int, Path("/proc/self/statm").read_text().split()[:2])
+        if (most := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(max(most - (mapped - resident) * resource.getpagesize(), 0))
     return min(limits)
 
 

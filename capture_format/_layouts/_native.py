@@ -108,7 +108,7 @@ def _foreign_logs(place: Place, sensors: list[Sensor], options: Options) -> Logs
 def _listed_files(place: Place, stamps: Stamps) -> list[Path]:
     by_key = {name_key(path.name): path for path in place.entries}
     listed = {}
-    for name in (row.file for row in stamps.rows if row.file):
+    for name in (re.sub(r"(?i)(\.(tiff?|png|webp))#[0-9]+$", r"\1", row.file) for row in stamps.rows if row.file):
         if not stays_inside(name):
             cause = f"names a file outside the capture ({name!r})"
             raise CaptureError(stamps.path, cause, "Move the frame into the folder, and list it by its name")

@@ -1,4 +1,7 @@
-"""OpenCamera Sensors: VID_<date>.mp4, with its logs in the folder <date>."""
+"""OpenCamera Sensors: VID_<date>.mp4, with its logs in a folder beside it.
+
+The logs carry the video's date, which may be in UTC. Their folder is named in local time.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +20,12 @@ _DATE = re.compile(r"\d{8}_\d{6}")
 def detect(place: Place, options: Options) -> Recording | None:
     videos = place.videos()
     if not videos and not place.named_images and _DATE.fullmatch(place.folder.resolve().name):
-        folder = place.folder.resolve()
-        videos = list(folder.parent.glob(f"VID_{folder.name}.mp4"))
+        dates = {date[0] for path in place.entries if (date := _DATE.search(path.name))}
+        beside = Place.of(place.folder.resolve().parent).videos()
+        videos = [path for path in beside if (date := _DATE.search(path.stem)) and date[0] in dates]
     if len(videos) != 1 or not (date := _DATE.search(videos[0].stem)):
         return None
-    inner = videos[0].with_name(date[0])
-    files = [path for path in (visible_entries(inner) if inner.is_dir() else place.entries) if date[0] in path.name]
+    files = _files_dated(date[0], videos[0].parent) or [path for path in place.entries if date[0] in path.name]
 
     def ending(text: str) -> Path | None:
         return next((path for path in files if path.name.lower().endswith(text) and "recsync" not in path.name), None)
@@ -37,3 +40,12 @@ def detect(place: Place, options: Options) -> Recording | None:
         stamps=lambda _: read_stamps(times, "ns") if times else None,
         logs=lambda sensors: read_found(found, sensors, options.with_gyro_units("rad")),
     )
+
+
+def _files_dated(date: str, parent: Path) -> list[Path]:
+    """Return the files that carry `date`, from the first dated subfolder that holds any."""
+    folders = [path for path in Place.of(parent).subfolders() if _DATE.match(path.name)]
+    for folder in sorted(folders, key=lambda path: (path.name != date, path.name[:8] != date[:8])):
+        if files := [path for path in visible_entries(folder) if date in path.name]:
+            return files
+    return []

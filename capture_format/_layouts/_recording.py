@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from capture_format._images import read_image
+from capture_format._images import probe_image, read_image
 from capture_format._logs._samples import Logs, Sensor
 from capture_format._model import Pixels
 from capture_format._shared.errors import CaptureError
@@ -54,6 +54,7 @@ class Place:
         if self.named_video:
             return []
         images = self.named_images or [p for p in self.entries if p.suffix.lower() in IMAGE_SUFFIXES and p.is_file()]
+        images = self._without_results(images, warnings)
         counts = Counter(map(_format, images))
         if len(counts) < 2:
             return images
@@ -69,6 +70,16 @@ class Place:
         if others:
             warnings.append(f"took the {best} files as the frames, and left out {len(others)} more: {others[0].name}")
         return chosen
+
+    def _without_results(self, images: list[Path], warnings: list[str]) -> list[Path]:
+        """Leave out the photos that earlier runs wrote here, unless they are all that there is."""
+        has_video = not self.named_images and bool(self.videos())
+        results = dict.fromkeys(filter(_is_own_result, images)) if len(images) + has_video > 1 else {}
+        if not results or (len(results) == len(images) and not has_video):
+            return images
+        more = f" and {len(results) - 1} more" * (len(results) > 1)
+        warnings.append(f"left out {next(iter(results)).name}{more}, which burst itself made")
+        return [path for path in images if path not in results]
 
 
 @dataclass(kw_only=True)
@@ -88,6 +99,13 @@ class Recording:
     """`Camera` fields for frames of that width and height."""
     files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+def _is_own_result(path: Path) -> bool:
+    try:
+        return path.suffix.lower() not in RAW_SUFFIXES - {".dng"} and probe_image(path).is_own_result
+    except CaptureError:
+        return False
 
 
 def _format(path: Path) -> str:

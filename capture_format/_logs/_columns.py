@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from capture_format._clock import guess_time_column
+from capture_format._clock import clock_rank, guess_time_column, is_bunched
 from capture_format._logs._samples import Sensor, gravity_scale
 from capture_format._shared.errors import CaptureError
 from capture_format._table import TIME_NAME, Table
@@ -66,8 +66,7 @@ def _by_name(table: Table) -> Columns | None:
         cause = "has no time column" if table.sample else "holds no rows of numbers"
         raise CaptureError(table.path, cause, "Export it again, with a time for each sample")
     times = [index for index in rest if TIME_NAME.search(table.names[index])]
-    # A wall clock beside a sensor clock is when the app saw the sample, not when it was taken.
-    times.sort(key=lambda index: bool(re.search(r"unix|system|wall|date|elapsed", table.names[index])))
+    times = sorted(times, key=lambda index: (_is_arrival(table, index, times), clock_rank(table.names[index])))
     time = times[0] if times else guess_time_column(table, rest)
     sensor_type = _type_column(table, [index for index in rest if re.search("type|sensor", table.names[index])])
     named = {sensor: triples[sensor] for sensor in _ANDROID_TYPES if sensor in triples}
@@ -80,7 +79,9 @@ def _by_content(table: Table) -> Columns:
         remedy = "A log needs four columns of numbers: time, x, y, z"
         raise CaptureError(table.path, f"is not a sensor log: it has {len(numeric)} columns of numbers", remedy)
     time = guess_time_column(table, numeric)
-    rest = [index for index in numeric if index != time]
+    clocks = _clocks_like(table, time, numeric) if len(numeric) in (5, 8) else [time]
+    time = min(clocks, key=lambda index: (_is_arrival(table, index, clocks), index != time))
+    rest = [index for index in numeric if index not in clocks]
     sensor_type = _type_column(table, rest[:1]) if len(rest) > 3 else None
     if sensor_type is not None:
         return Columns(time, unnamed=rest[1:4], sensor_type=sensor_type)
@@ -95,6 +96,25 @@ def _by_content(table: Table) -> Columns:
             return Columns(time, {"gyro": gyro, "accel": accel})
     cause = f"has {len(rest)} columns beside the time, and does not say which are the sensor's x, y and z"
     raise CaptureError(table.path, cause, "Add a header such as time,gx,gy,gz,ax,ay,az")
+
+
+def _clocks_like(table: Table, time: int, columns: list[int]) -> list[int]:
+    """Return the time column, and the one other that rises with it, if there is just one."""
+    others = [index for index in columns if index != time and _rise_together(table, time, index)]
+    return [time, *others] if len(others) == 1 else [time]
+
+
+def _rise_together(table: Table, first: int, second: int) -> bool:
+    a, b = table.sample_column(first), table.sample_column(second)
+    if not (a.size == b.size > 8 and np.ptp(a) and np.ptp(b)) or (np.diff(b) == 1).all():  # the last counts rows
+        return False
+    return bool(np.corrcoef(a - a[0], b - b[0])[0, 1] > 0.95 and (np.diff(a) * np.diff(b) >= 0).all())
+
+
+def _is_arrival(table: Table, column: int, clocks: list[int]) -> bool:
+    """Tell whether a clock is bunched where another, which rises with it, is not."""
+    steady = (other for other in clocks if other != column and not is_bunched(table, other))
+    return is_bunched(table, column) and any(_rise_together(table, column, other) for other in steady)
 
 
 def _type_column(table: Table, candidates: list[int]) -> int | None:

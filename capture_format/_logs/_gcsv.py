@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,13 @@ from capture_format._shared.errors import CaptureError
 from capture_format._shared.text import open_text, plain_number
 from capture_format._table import Table
 
-_DIRECTIONS = ("down", "up", "right", "left")
+# Each way to write a readout direction: its index, its angle and its name.
+_DIRECTIONS = {
+    "down": ("0", "toptobottom"),
+    "up": ("1", "180", "bottomtotop"),
+    "right": ("2", "270", "lefttoright"),
+    "left": ("3", "90", "righttoleft"),
+}
 
 
 def is_gcsv(path: Path) -> bool:
@@ -47,9 +54,18 @@ def read_gcsv(path: Path, options: Options) -> Logs:
         elif accel := with_gravity(path, log, logs.warnings):
             logs.samples[sensor] = accel
     if readout_ms := number("frame_readout_time", 0):
-        direction = _DIRECTIONS[int(number("frame_readout_direction", readout_ms < 0)) % 4]
-        logs.camera = {"readout_ns": round(abs(readout_ms) * 1e6), "readout_direction": direction}
+        stated = keys.get("frame_readout_direction", "1" if readout_ms < 0 else "0")
+        if direction := _direction(stated):
+            logs.camera = {"readout_ns": round(abs(readout_ms) * 1e6), "readout_direction": direction}
+        else:
+            table.warn(f"its frame_readout_direction {stated[:30]!r} is unknown, so its readout time is not used")
     return logs
+
+
+def _direction(stated: str) -> str | None:
+    number = plain_number(stated)
+    spelling = re.sub("[^a-z]", "", stated.lower()) if number is None else f"{float(number):g}"
+    return next((direction for direction, spellings in _DIRECTIONS.items() if spelling in spellings), None)
 
 
 def _handedness(orientation: str) -> int:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+# From OpenCV, C++, the threading module and the dynamic loader.
+_OUT_OF_MEMORY = ("Insufficient memory", "bad_alloc", "can't start new thread", "failed to map segment")
 
 
 class CaptureError(ValueError):
@@ -16,6 +20,15 @@ class CaptureError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.file}: {self.cause}. {self.remedy}."
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Tell whether an error means that memory ran out. Each library has its own way to say so."""
+    if isinstance(error, MemoryError):
+        return not hasattr(error, "errno")  # FFmpeg's, with one, is an absurd header
+    if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+        return True
+    return not isinstance(error, CaptureError) and any(words in str(error) for words in _OUT_OF_MEMORY)
 
 
 @contextmanager
@@ -30,7 +43,7 @@ def decoding(file: str | os.PathLike[str], what: str) -> Iterator[None]:
     except PermissionError as error:
         raise CaptureError(file, "may not be read", "Check its permissions") from error
     except Exception as error:
-        if isinstance(error, MemoryError) and not hasattr(error, "errno"):  # FFmpeg's, with one, is an absurd header
+        if is_out_of_memory(error):
             raise
         detail = " ".join(str(getattr(error, "strerror", None) or error).split())[:120] or type(error).__name__
         raise CaptureError(file, f"is not a readable {what} ({detail})", "Copy it from its source again") from error

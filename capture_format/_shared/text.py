@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TextIO
 from capture_format._shared.errors import CaptureError, decoding
 from capture_format._shared.limits import MAX_METADATA_BYTES
 
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _PLAIN = re.compile(r"[+-]?([0-9]{1,40}\.?[0-9]{0,60}|\.[0-9]{1,60})([eE][+-]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '_])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
 _DATE_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d{1,9}))? ?(Z|[+-]\d\d:?\d\d)?", re.ASCII)
@@ -20,25 +20,14 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | 
 }
 
 
-def encoding_of(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
-    if abs(even - odd) > len(start[:200]) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
+def open_text(path: Path, newline: str | None = None) -> TextIO:
+    """Open a file as text, in the encoding that its start shows."""
+    import chardet
 
-
-def open_text(path: Path) -> TextIO:
     with path.open("rb") as file:
-        start = file.read(1 << 16)
-    return path.open(encoding=encoding_of(start), errors="replace")
+        start = file.read(1 << 16).partition(bytes(8))[0]  # a logger that crashed leaves a block of zeros
+    encoding = chardet.detect(start, include_encodings=_ENCODINGS)["encoding"]
+    return path.open(encoding=encoding or "cp1252", errors="replace", newline=newline)
 
 
 def read_small_text(path: Path) -> str:

@@ -29,8 +29,9 @@ def assert_holds(burst, layout, frames_ns=FRAMES_NS, times_ns=TIMES_NS):
         np.testing.assert_allclose(log.values, values, atol=1e-5)
 
 
-def test_opencamera_sensors(tmp_path):
-    video = write_video(tmp_path / "VID_20260102_030405.mp4")
+@pytest.mark.parametrize("stem", ["VID_20260102_030405", "VID_20260101_230405Z"], ids=["local", "UTC"])
+def test_opencamera_sensors(tmp_path, stem):
+    video = write_video(tmp_path / f"{stem}.mp4")
     (logs := tmp_path / "20260102_030405").mkdir()
     for ending, columns in {
         "gyro": (GYRO, TIMES_NS),
@@ -177,3 +178,15 @@ def test_real_deepgyro_as_it_is_and_by_flags(real):
     for burst in (recordings.deepgyro(real), by_flags):
         assert (burst.frames[1].timestamp_ns, burst.frames[1].exposure_ns) == (767734321000, 20_000_000)
         assert (burst.gyro.values[0, 0], burst.accel.values[0, 0]) == (-3.1111047, 8.0077066)
+
+
+@pytest.mark.parametrize(
+    ("stated", "direction"),
+    [("TopToBottom", "down"), ("180", "up"), ("270", "right"), ("90", "left"), ("3.0", "left"), ("sideways", None)],
+)
+def test_a_gcsv_names_its_readout_direction_by_index_angle_or_word(tmp_path, stated, direction):
+    keys = f"GYROFLOW IMU LOG\nframe_readout_time,15\nframe_readout_direction,{stated}\ngscale,1\nt,gx,gy,gz"
+    (tmp_path / "clip.gcsv").write_text(table(keys, 2 * np.arange(200), GYRO))
+    burst = load(write_video(tmp_path / "clip.mp4"))
+    assert burst.camera.readout_direction == direction
+    assert any("frame_readout_direction" in warning for warning in burst.warnings) == (direction is None)

@@ -11,6 +11,7 @@ from capture_format._describe import describe
 from capture_format._logs._source import BOTH, read_logs
 from capture_format._options import Options
 from capture_format._shared import limits as _limits
+from capture_format._shared.text import read_small_text
 from tests.capture_format.builders import motion, table
 
 TIMES_NS, GYRO, ACCEL = motion()
@@ -221,3 +222,28 @@ def test_real_logs(real, folder, start_ns, gyro_x, accel_z):
     gyro, accel = map(read_logs(real / "imu-logs" / folder, BOTH, Options()).samples.get, BOTH)
     assert gyro.units_known and gyro.timestamp_ns[0] == start_ns
     assert (gyro.values[0, 0], accel.values[0, 2]) == pytest.approx((gyro_x, accel_z), abs=1e-6)
+
+
+@pytest.mark.parametrize("header", ["elapsed-time-system,elapsed-time-sensor,x,y,z", "time,uptime,x,y,z", ""])
+@pytest.mark.parametrize("bunch", [2, 4])
+def test_of_two_clocks_the_one_that_comes_in_bunches_is_not_used(parse, header, bunch):
+    arrived_ms = 1_700_000_000_000 + TIMES_NS[np.arange(200) | (bunch - 1)] // 10**6
+    assert_log(parse(table(header, arrived_ms, TIMES_NS, GYRO)).samples["gyro"])
+
+
+def test_of_two_steady_clocks_the_sensors_is_used(parse):
+    assert_log(parse(table("time,event time,x,y,z", TIMES_NS + 10**6, TIMES_NS, GYRO)).samples["gyro"])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["café", "ÄÖÜß", "x (°/s)", "ωx −1", "写真"])
+@pytest.mark.parametrize("padding", [0, 700])
+def test_short_text_reads_back_in_each_encoding(tmp_path, encoding, name, padding):
+    content = f"file,timestamp_ns\n{name},1\n{name},2\n".encode(encoding, "replace")
+    (tmp_path / "a.csv").write_bytes(content + bytes(0 if encoding == "utf-32" else padding))
+    assert read_small_text(tmp_path / "a.csv").rstrip("\0") == content.decode(encoding)
+
+
+def test_utf_8_may_first_show_far_into_a_file(tmp_path):
+    (tmp_path / "a.csv").write_text(text := "1,2\n" * 20_000 + "写真\n", "utf-8")
+    assert read_small_text(tmp_path / "a.csv") == text
