@@ -20,7 +20,7 @@ SIDECAR_SUFFIX = ".pixels.json"
 
 def facts_to_json(pixels: Pixels) -> str:
     facts = {name: value for name, value in vars(pixels).items() if name != "data"}
-    facts["exif"] = pixels.exif and base64.b64encode(pixels.exif).decode()
+    facts |= {name: facts[name] and base64.b64encode(facts[name]).decode() for name in ("exif", "gain_map")}
     facts["dng_tags"] = {
         code: {"base64": base64.b64encode(value).decode()} if isinstance(value, bytes) else value
         for code, value in pixels.dng_tags.items()
@@ -66,6 +66,7 @@ def pixels_from_json(path: Path, text: str, data: np.ndarray) -> Pixels:
         orientation=int(facts["orientation"]),
         exif=facts["exif"] and base64.b64decode(facts["exif"]),
         dng_tags=_dng_tags(facts["dng_tags"]),
+        gain_map=base64.b64decode(facts.get("gain_map") or "") or None,
     )
 
 

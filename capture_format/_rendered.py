@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import mmap
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from capture_format import _tiff
+from capture_format._gain_map import read_gain_map
 from capture_format._header import Header, header_from_exif
 from capture_format._icc import apply_profile
 from capture_format._model import Pixels
@@ -41,7 +43,8 @@ def read(path: Path, format: str, page: int = 0) -> Pixels:
             data = imagecodecs.png_decode(path.read_bytes())
         else:
             data = np.array(image if image.mode in ("RGB", "L") else image.convert("RGB"))
-        return rendered_pixels(data, image.info.get("icc_profile"), parse_exif(image.info.get("exif")))
+        pixels = rendered_pixels(data, image.info.get("icc_profile"), parse_exif(image.info.get("exif")))
+        return replace(pixels, gain_map=read_gain_map(path, image))
 
 
 def probe_tiff(path: Path, page: tifffile.TiffPage) -> Header:

@@ -19,7 +19,7 @@ from burst.pipeline import check_options, combine_looks, process
 from capture_format import CaptureError, Options, load
 from capture_format._shared.errors import decoding
 
-_FORMATS = ("jpg", "png", "tif", "dng")
+_FORMATS = ("jpg", "avif", "png", "tif", "dng")
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ class Recipe:
         check_options(**{name: options[name] for name in inspect.signature(check_options).parameters})
         named = Look(**{field.name: options.pop(field.name) for field in fields(Look) if field.name in options})
         options["look"] = look = combine_looks(options["look"], named, {})
-        formats = _FORMATS[1:] if look.linear else _FORMATS
+        formats = _FORMATS[2:] if look.linear else _FORMATS[:1] if look.hdr else _FORMATS
         if format not in formats:
-            cause = f"cannot be {format!r}{' for a linear result' if look.linear else ''}"
+            cause = f"cannot be {format!r}{' for a linear result' if look.linear else ' with --hdr' * look.hdr}"
             raise CaptureError("--format", cause, f"Choose from {', '.join(formats)}")
         if isinstance(options["profile"], Path):
             CameraProfile.load(options["profile"])

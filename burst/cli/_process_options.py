@@ -50,6 +50,9 @@ LOOK = {
     "tone_map": _control(bool, "--tone-map/--no-tone-map", "Local tone mapping and contrast."),
     "sharpen": _control(bool, "--sharpen/--no-sharpen", "Noise-aware sharpening."),
     "linear": _control(bool, "--linear", "16-bit linear light: no tone, sharpening, crop or rotation."),
+    "quality": _control(int | None, "--quality", "Of a JPEG or an AVIF, 1 to 100. Defaults: 95 and 80.", "N"),
+    "hdr": _control(bool, "--hdr", "An Ultra HDR JPEG."),
+    "gps": _control(bool, "--gps/--no-gps", "Keep the place in the metadata."),
 }
 
 

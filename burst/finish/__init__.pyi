@@ -4,6 +4,7 @@ from ._metadata import exif_tags as exif_tags
 from ._metadata import upright_orientation as upright_orientation
 from ._model import Look as Look
 from ._photo import check_suffix as check_suffix
+from ._photo import loses_gain_map as loses_gain_map
 from ._photo import save as save
 from ._render import TURNS as TURNS
 from ._render import Region as Region

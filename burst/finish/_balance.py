@@ -13,6 +13,8 @@ from capture_format import Pixels
 from capture_format._shared.colour import AS_SHOT_NEUTRAL, AS_SHOT_WHITE_XY, COLOR_MATRIX, XYZ_FROM_SRGB, dng_colour
 
 _LEAST_RESPONSE = 0.02  # a very warm light lies outside sRGB, where blue would be negative
+_LIGHTS_MIRED = np.linspace(110, 500, 40)  # from open shade to a sodium lamp
+_TINT_SIGMA, _MOST_TINT, _MODE_SIGMA = 0.12, 0.2, 0.25  # in natural logs of red and blue over green
 
 
 def white_balanced(photo: LinearImage, look: Look) -> LinearImage:
@@ -61,9 +63,34 @@ def _neutral_under(source: Pixels, kelvin: float) -> np.ndarray:
 
 
 def _estimate_neutral(photo: LinearImage) -> np.ndarray:
-    plain = replace(photo.source, neutral=(1.0, 1.0, 1.0), srgb_from_balanced=np.eye(3))
-    camera = np.maximum(Developer(replace(photo, source=plain)).survey().reshape(3, -1), 0)
-    camera = camera[:, camera.max(0) < 0.9 * photo.clip_level].astype(float)
-    if not camera.size or not (light := np.mean(camera**4, 1) ** 0.25).all():
-        return np.array(photo.source.neutral)
-    return light / light[1]
+    """Take the scene's bright surfaces for grey, and most of all those whose colour a real light could have.
+
+    The result stays near such colours too, so that a meadow does not turn its photo magenta.
+    """
+    source = photo.source
+    plain = replace(source, neutral=(1.0, 1.0, 1.0), srgb_from_balanced=np.eye(3))
+    camera = Developer(replace(photo, source=plain)).survey()[:, ::2, ::2].reshape(3, -1)
+    camera = camera[:, (camera.min(0) > 0) & (camera.max(0) < 0.9 * photo.clip_level)]
+    if not camera.size:
+        return np.array(source.neutral)
+    lights = _chroma(np.transpose([_neutral_under(source, 1e6 / mired) for mired in _LIGHTS_MIRED]))
+    colours, brightness = _chroma(camera), np.minimum(camera[1] / np.quantile(camera[1], 0.98), 1)
+    weights = brightness**2 / (1 + (_nearest(lights, colours)[1] / _TINT_SIGMA) ** 2) ** 2
+    estimate = np.average(colours, 1, weights)[:, None]
+    for _ in range(8):  # towards the commonest such colour, since a mean would mix the blue sky with the grey road
+        closeness = 1 / (1 + ((colours - estimate) ** 2).sum(0) / _MODE_SIGMA**2)
+        estimate = np.average(colours, 1, weights * closeness)[:, None]
+    light, tint = _nearest(lights, estimate)
+    red, blue = np.exp(light + (estimate - light) * np.minimum(_MOST_TINT / (tint + 1e-9), 1))[:, 0]
+    return np.array([red, 1, blue])
+
+
+def _chroma(rgb: np.ndarray) -> np.ndarray:
+    """Return the logs of red and blue over green."""
+    return np.log(rgb[::2] / rgb[1]).astype(np.float32)
+
+
+def _nearest(lights: np.ndarray, colours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the light whose chroma is nearest to each colour's, and the distance."""
+    squares = ((colours[:, None] - lights[..., None]) ** 2).sum(0)
+    return lights[:, squares.argmin(0)], np.sqrt(squares.min(0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -80,6 +81,13 @@ def exif_tags(block: bytes | None, *, srgb: bool | None = None) -> dict[int, Any
         details[Tag.FlashPixVersion] = b"0100"
         details[Tag.ColorSpace] = _SRGB if srgb else _UNCALIBRATED
     return tags
+
+
+def without_place(photo: LinearImage) -> LinearImage:
+    """Return the photo with EXIF that does not say where it was taken."""
+    tags = _portable(_read(photo.source.exif))
+    tags.pop(IFD.GPSInfo, None)
+    return replace(photo, source=replace(photo.source, exif=exif_bytes(tags)))
 
 
 def upright_orientation(photo: LinearImage) -> int:

@@ -42,6 +42,12 @@ class Look:
     """More is brighter."""
     brighten: bool = False
     """Automatic exposure and tone for frames that a camera has already rendered."""
+    quality: int | None = None
+    """Of a JPEG or an AVIF, from 1 to 100. The defaults are 95 and 80."""
+    hdr: bool = False
+    """Write an Ultra HDR JPEG, whose gain map holds the highlights' full brightness."""
+    gps: bool = True
+    """Keep the place in the metadata."""
 
     def __post_init__(self) -> None:
         if not abs(self.exposure_ev) <= _MOST_EV:
@@ -49,6 +55,10 @@ class Look:
         for name in ("contrast", "saturation", "shadows", "highlights"):
             if not abs(value := getattr(self, name)) <= 1:
                 raise CaptureError(name, f"cannot be {value}", "Give a number from -1 to 1")
+        if self.quality is not None:
+            if self.quality not in range(1, 101):
+                raise CaptureError("quality", f"cannot be {self.quality}", "Give a whole number from 1 to 100")
+            object.__setattr__(self, "quality", int(self.quality))
         object.__setattr__(self, "white_balance", _parsed(self.white_balance))
 
 

@@ -16,6 +16,7 @@ from burst.finish._develop import Developer, middles
 from burst.finish._lens import undistorted
 from burst.finish._metadata import upright_orientation
 from burst.finish._model import Look
+from burst.finish._profile import colour_tables
 from burst.finish._tone import Tone, apply_tone, plan_tone
 from burst.sensor import LinearImage
 from capture_format import CaptureError
@@ -58,9 +59,14 @@ def render(
     dtype = np.dtype(dtype)
     if dtype not in (np.uint8, np.uint16, np.float32):
         raise ValueError(f"dtype must be uint8, uint16 or float32, not {dtype}")
-    model = white_balanced(tone_from or image, look)
-    tone = None if look.linear else plan_tone(model, look, Developer(model))
+    model, tone = prepared(tone_from or image, look)
     return finished(replace(image, source=model.source), look, dtype, tone, region, step)
+
+
+def prepared(image: LinearImage, look: Look) -> tuple[LinearImage, Tone | None]:
+    """Return the white-balanced photo, and the tone that is planned for it."""
+    photo = white_balanced(image, look)
+    return photo, None if look.linear else plan_tone(photo, look, Developer(photo))
 
 
 def rendered_size(image: LinearImage, look: Look) -> tuple[int, int]:
@@ -127,6 +133,7 @@ class _Finisher:
 
     def __init__(self, photo: LinearImage, look: Look, tone: Tone | None) -> None:
         self._developer, self._tone, self._adjustment = Developer(photo), tone, Adjustment(look)
+        self._tables = colour_tables(photo.source) if look.tone_map else ()
         self._shape, shown = photo.whole.shape, photo.shown
         self._rows, self._columns = (
             np.clip((np.arange(total, dtype=np.float32) - first) / max(count - 1, 1), 0, 1)
@@ -155,6 +162,8 @@ class _Finisher:
     def _encode(self, planes: np.ndarray, rows: slice | np.ndarray, columns: slice | np.ndarray, halo: int) -> None:
         if self._tone is None:
             return
+        for table in self._tables:
+            table.apply(planes, self._tone.gain)
         luma = apply_tone(self._tone, planes, self._rows[rows], self._columns[columns])
         if halo:
             _sharpen(planes, luma, cv2.GaussianBlur(luma, (2 * halo + 1,) * 2, self._sigma_px), self._threshold)

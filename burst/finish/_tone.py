@@ -7,6 +7,7 @@ Either side of a strong edge reads another part of the table, so neither side's 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -51,6 +52,11 @@ class Tone:
     """The light, after both gains, that the curve takes to 1."""
     toe: float = 0.0
 
+    @property
+    def lift(self) -> float:
+        """The gain that brings mid grey back, which the toe darkens."""
+        return 1 / (1 - self.toe * _TOE_WIDTH / (_MID_GREY + _TOE_WIDTH))
+
 
 def plan_tone(photo: LinearImage, look: Look, developer: Developer) -> Tone:
     gain = 2.0**look.exposure_ev
@@ -88,12 +94,19 @@ def apply_tone(tone: Tone, light: np.ndarray, rows: np.ndarray, columns: np.ndar
         cell_rows, cell_columns = np.array(tone.local_gains.shape[:2], np.float32) - np.float32(1.001)
         line = np.empty(tone.local_gains[0].size, np.float32)
         _slice(tone.local_gains * np.float32(tone.gain), rows * cell_rows, columns * cell_columns, line, gains)
-    # The toe darkens; this brings mid grey back.
-    lift = 1 / (1 - tone.toe * _TOE_WIDTH / (_MID_GREY + _TOE_WIDTH))
-    white = tone.white * lift * (1 - tone.toe * _TOE_WIDTH / (tone.white + _TOE_WIDTH))
+    lift, white = tone.lift, _with_toe(tone, tone.white)
     bend = 1 / (1 - _KNEE) - 1 / (white - _KNEE)
     _curve(light, gains, *np.array([lift, tone.toe * _TOE_WIDTH * lift, bend], np.float32))
     return gains
+
+
+def without_shoulder(tone: Tone, light: np.ndarray) -> np.ndarray:
+    """Return the linear light that a screen without a limit would show: only exposure and the toe apply."""
+    return _with_toe(tone, light * np.float32(tone.gain))
+
+
+def _with_toe(tone: Tone, light: Any) -> Any:
+    return light * tone.lift * (1 - tone.toe * _TOE_WIDTH / (light + _TOE_WIDTH))
 
 
 def _auto_gain(luma: np.ndarray, peak: np.ndarray, clip_level: float) -> float:

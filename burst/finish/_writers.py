@@ -1,4 +1,4 @@
-"""JPEG, PNG and TIFF files with their metadata. JPEG and PNG are compressed in bands, on all cores."""
+"""AVIF, PNG and TIFF files with their metadata. PNG is compressed in bands, on all cores."""
 
 from __future__ import annotations
 
@@ -7,60 +7,23 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
-from PIL import TiffTags
-from PIL.ExifTags import IFD
+from PIL import Image, TiffTags
 from PIL.ExifTags import Base as Tag
 
-from burst._shared.parallel import parallel_map
+from burst._shared.parallel import parallel_map, thread_count
 from burst.finish._tiff import RGB, Typed, exif_bytes, write_tiff
 
-_JPEG_QUALITY = 95
-_JPEG_BAND_ROWS = 64  # its 8×8 blocks must fit the 16-bit restart interval, at any width
-_APP1, _APP2, _FRAME, _RESTART_INTERVAL, _SCAN, _RESTART = 0xE1, 0xE2, 0xC0, 0xDD, 0xDA, 0xD0
+_AVIF_SPEED = 8  # of 10; at 6, the default, a 12 MP photo takes several times as long
 _PNG_BAND_ROWS = 128
 _PNG_UP_FILTER = 2
 
 
-def write_jpeg(path: Path, image: np.ndarray, tags: dict[int, Any], profile: bytes) -> None:
-    """Bands that were encoded apart, with the same tables, form one scan when restart markers join them."""
-    options = [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY]
-    options += [cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
-
-    def encode(top: int) -> tuple[list[tuple[int, bytes]], bytes]:
-        band = cv2.cvtColor(image[top : top + _JPEG_BAND_ROWS], cv2.COLOR_RGB2BGR)
-        return _split_jpeg(cv2.imencode(".jpg", band, options)[1].tobytes())
-
-    height, width = image.shape[:2]
-    bands = parallel_map(encode, range(0, height, _JPEG_BAND_ROWS))
-    *tables, scan = (
-        (marker, body[:1] + struct.pack(">H", height) + body[3:] if marker == _FRAME else body)
-        for marker, body in bands[0][0]
-        if marker < 0xE0
-    )
-    interval = struct.pack(">H", -(-width // 8) * _JPEG_BAND_ROWS // 8)
-    layout = {Tag.ExifImageWidth: width, Tag.ExifImageHeight: height, Tag.ComponentsConfiguration: b"\1\2\3\0"}
-    exif = exif_bytes({**tags, Tag.YCbCrPositioning: 1, IFD.Exif: tags[IFD.Exif] | layout})
-    metadata = [(_APP1, b"Exif\0\0" + exif), (_APP2, b"ICC_PROFILE\0\1\1" + profile)]
-    with path.open("wb") as file:
-        file.write(b"\xff\xd8")
-        for marker, body in (*metadata, *tables, (_RESTART_INTERVAL, interval), scan):
-            if len(body) + 2 <= 0xFFFF:
-                file.write(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body)
-        for index, (_, coded) in enumerate(bands):
-            file.write(coded)
-            file.write(b"\xff\xd9" if index == len(bands) - 1 else bytes([0xFF, _RESTART + index % 8]))
-
-
-def _split_jpeg(content: bytes) -> tuple[list[tuple[int, bytes]], bytes]:
-    """The segments up to the scan's header, and the coded data after it."""
-    segments, at, marker = [], 2, 0
-    while marker != _SCAN:
-        marker, length = struct.unpack_from(">xBH", content, at)
-        segments.append((marker, content[at + 4 : at + 2 + length]))
-        at += 2 + length
-    return segments, content[at:-2]
+def write_avif(path: Path, image: np.ndarray, tags: dict[int, Any], quality: int) -> None:
+    """Write 8 bits without chroma subsampling. The file names sRGB by its codes, so it needs no profile."""
+    # The encoder's output differs between one thread and several, but not with their number.
+    options = {"subsampling": "4:4:4", "speed": _AVIF_SPEED, "max_threads": max(thread_count(), 2)}
+    Image.fromarray(image).save(path, "AVIF", quality=quality, exif=exif_bytes(tags), **options)
 
 
 def write_png(path: Path, image: np.ndarray, tags: dict[int, Any], profile: bytes) -> None:

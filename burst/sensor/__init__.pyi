@@ -1,8 +1,10 @@
 from ._correction import DefectCorrection as DefectCorrection
+from ._dark import subtract_dark as subtract_dark
 from ._decode import DecodedBurst as DecodedBurst
 from ._decode import DecodedFrame as DecodedFrame
 from ._decode import decode as decode
 from ._image import LinearImage as LinearImage
+from ._levels import with_levels as with_levels
 from ._linear import LinearFrame as LinearFrame
 from ._linear import from_sites as from_sites
 from ._linear import grey as grey

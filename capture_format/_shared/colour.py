@@ -82,6 +82,16 @@ def dng_colour(tags: Mapping[int, Any]) -> tuple[tuple[float, float, float], np.
     return _green_at_one(neutral), keep_white(srgb_from_camera * neutral)
 
 
+def first_calibration_share(tags: Mapping[int, Any]) -> float:
+    """Return how much the first of a DNG's two calibrations counts under the light that it was shot in."""
+    if _blend(tags, COLOR_MATRIX, 0.5) is None:
+        return 1.0
+    neutral, weight = dng_colour(tags)[0], 0.5
+    for _ in range(12):
+        weight = (weight + _first_weight(tags, np.linalg.solve(_camera_from_xyz(tags, weight), neutral))) / 2
+    return weight
+
+
 def _green_at_one(neutral: np.ndarray) -> tuple[float, float, float]:
     return float(neutral[0] / neutral[1]), 1.0, float(neutral[2] / neutral[1])
 

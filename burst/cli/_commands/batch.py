@@ -34,7 +34,7 @@ def _with_options_of_process(command: Callable[..., None]) -> Callable[..., None
 def command(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Captures or a camera roll, at any depth.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="For the photos and summary.csv.")],
-    format: Annotated[str, typer.Option(metavar="jpg|png|tif|dng", help="The photos' format.")] = "jpg",
+    format: Annotated[str, typer.Option(metavar="jpg|avif|png|tif|dng", help="The photos' format.")] = "jpg",
     workers: Annotated[int | None, typer.Option(metavar="N", help="Default: what cores and memory allow.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running dask scheduler.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Redo the bursts that are done.")] = False,

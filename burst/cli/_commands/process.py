@@ -24,7 +24,7 @@ def _file(flag: str, metavar: str, help: str) -> Any:
 @option.with_look_options
 def command(
     capture: Capture,
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT", help="The photo: .jpg, .png, .tif or .dng.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT", help="A .jpg, .avif, .png, .tif or .dng.")],
     preset: option.Preset = "balanced",
     denoise: option.Denoise = "auto",
     strength: option.Strength = 1.0,
