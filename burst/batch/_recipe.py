@@ -15,7 +15,7 @@ from burst._shared.version import VERSION
 from burst.batch._provenance import content_sha256
 from burst.calibrate import CameraProfile
 from burst.finish import Look
-from burst.pipeline import check_options, combine_looks, process
+from burst.pipeline import check_options, check_stack, combine_looks, process
 from capture_format import CaptureError, Options, load
 from capture_format._shared.errors import decoding
 
@@ -41,7 +41,8 @@ class Recipe:
         options = _with_defaults(process, options)
         load_options = _with_defaults(load, {"imu": options["imu"], **load_options})
         Options(**load_options)
-        check_options(**{name: options[name] for name in inspect.signature(check_options).parameters})
+        for check in (check_options, check_stack):
+            check(**{name: options[name] for name in inspect.signature(check).parameters})
         named = Look(**{field.name: options.pop(field.name) for field in fields(Look) if field.name in options})
         options["look"] = look = combine_looks(options["look"], named, {})
         formats = _FORMATS[2:] if look.linear else _FORMATS[:1] if look.hdr else _FORMATS

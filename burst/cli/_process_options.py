@@ -14,6 +14,13 @@ from burst.finish import Look
 Reference = Annotated[
     int | None, typer.Option("--reference", metavar="N", help="Align to frame N, counted from 0. Default: the best.")
 ]
+Stack = Annotated[
+    str, typer.Option("--stack", metavar="MODE", help="merge; or for a long exposure mean, median or lighten.")
+]
+Tripod = Annotated[bool, typer.Option("--tripod", help="Stack the frames as they are, without aligning them.")]
+Dark = Annotated[Path | None, typer.Option("--dark", metavar="CAPTURE", help="Dark frames to subtract.")]
+BlackLevel = Annotated[float | None, typer.Option("--black-level", metavar="N", help="In raw codes; overrules files.")]
+WhiteLevel = Annotated[float | None, typer.Option("--white-level", metavar="N", help="In raw codes; overrules files.")]
 Denoise = Annotated[
     str, typer.Option("--denoise", metavar="NAME", help="auto, mmse, wssim (more texture), none, or a library method.")
 ]

@@ -4,6 +4,7 @@ from ._bounds import barankin_bound as barankin_bound
 from ._bounds import cramer_rao_bound as cramer_rao_bound
 from ._coarse import match as match
 from ._flow import FlowField as FlowField
+from ._flow import flow_from_reference as flow_from_reference
 from ._local import local_flow as local_flow
 from ._model import GlobalMotion as GlobalMotion
 from ._patches import SAMPLES as SAMPLES

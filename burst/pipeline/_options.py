@@ -10,6 +10,7 @@ from burst._shared.options import PRESETS, check_choice, check_strength
 from burst.deblur import WHEN
 from burst.finish import Look
 from burst.restore import METHODS, Denoiser
+from burst.stack import MODES
 from capture_format import CaptureError
 
 
@@ -25,6 +26,15 @@ def check_options(
     check_strength(strength)
     if threads is not None and threads < 1:
         raise CaptureError("threads", f"cannot be {threads}", "Give 1 or more")
+
+
+def check_stack(*, stack: str, tripod: bool, deblur: str) -> None:
+    """Raise `CaptureError` for a stack that does not exist, or that the other options contradict."""
+    check_choice("stack", stack, ("merge", *MODES))
+    if tripod and stack == "merge":
+        raise CaptureError("tripod", "is only for stacks", "Add --stack mean, median or lighten, or leave it out")
+    if deblur == "on" and stack != "merge":
+        raise CaptureError("deblur", "cannot be 'on' for a stack", "Leave out --deblur or --stack")
 
 
 def combine_looks(look: Look | None, named: Look, controls: Mapping[str, Any]) -> Look:

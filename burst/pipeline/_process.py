@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import capture_format
@@ -15,16 +17,23 @@ from burst.imu import CameraPrior, camera_prior
 from burst.motion import register
 from burst.noise import NoiseModel, correct_defects, estimate_noise
 from burst.pipeline._memory import check_memory, release_freed, reserve_output
-from burst.pipeline._options import check_options, combine_looks
+from burst.pipeline._options import check_options, check_stack, combine_looks
 from burst.pipeline._result import Result
 from burst.pipeline._run import Progress, Run
-from burst.sensor import decode
+from burst.sensor import decode, subtract_dark, with_levels
+from burst.stack import follow_still
 
 
 def process(
     capture: capture_format.Burst | str | os.PathLike[str],
     *,
     reference: int | None = None,
+    leave_out: Collection[int] = (),
+    stack: str = "merge",
+    tripod: bool = False,
+    dark: capture_format.Burst | str | os.PathLike[str] | None = None,
+    black_level: float | None = None,
+    white_level: float | None = None,
     linear: bool = False,
     denoise: str | restore.Denoiser = "auto",
     strength: float = 1.0,
@@ -41,32 +50,40 @@ def process(
     threads: int | None = None,
     progress: Progress | None = None,
     look: Look | None = None,
+    adjustable: bool = False,
     **controls: Any,
 ) -> Result:
     """Merge a burst into one photo. The keywords are the options of `burst process`; see docs/process.md.
 
     `denoise` may also be a function, as for `restore.denoise`. `progress` is called with each stage's name and the
     share of it that is done. A field of `look` may also be given as a keyword. Bad input raises `CaptureError`.
+    An `adjustable` result keeps the merge for `Result.with_strength`, in about twice the memory.
     """
     check_options(denoise=denoise, deblur=deblur, scale=scale, preset=preset, strength=strength, threads=threads)
+    check_stack(stack=stack, tripod=tripod, deblur=deblur)
     named = Look(exposure_ev, auto_exposure, tone_map, sharpen, linear)
     run = Run(combine_looks(look, named, controls), imu=imu, threads=threads, progress=progress)
     capture, prior, known_noise = _prepare(capture, imu, offset_ms, profile, reference)
+    capture = _calibrated(capture, dark, black_level=black_level, white_level=white_level)
     check_memory(capture, scale=scale, preset=preset)
     with use_threads(threads):
         with run.stage("reading"):
-            decoded = decode(capture, reference=reference)
+            decoded = decode(capture, reference=reference, leave_out=leave_out)
         out = reserve_output(decoded, scale)
         with run.stage("aligning"):
             aligned = register(decoded, prior=prior, preset=preset)
         with run.stage("weighing"):
             noise = estimate_noise(aligned, known=known_noise)
             aligned = correct_defects(aligned, noise, overwrite=True)
+            if stack != "merge":
+                aligned, noise, deblur = *run.stacked(follow_still(aligned, tripod=tripod), noise, stack), "off"
             plan = merge.plan(merge.weigh(aligned, noise, preset=preset), scale=scale, preset=preset)
         with run.stage("deblurring"):
             blur = estimate_blur(aligned, noise, when=deblur)
             run.record(aligned, plan, blur)
             image = deconvolve(blur, scale=scale, strength=strength, preset=preset, out=out) if blur.accepted else None
+            if adjustable and blur.accepted:
+                run.rework = partial(deconvolve, blur, scale=scale, preset=preset)
         del decoded, aligned, blur  # and with them the thumbnails
         release_freed(capture)
         if image is None and denoise == "none":
@@ -77,8 +94,8 @@ def process(
                 merged = merge.fuse_split(plan, out=out)
             del plan  # and with it the frames
             with run.stage("denoising"):
-                denoised = restore.denoise(merged, method=denoise, strength=strength, preset=preset, overwrite=True)
-            image = run.keep(merged, denoised)
+                rework = partial(restore.denoise, merged, method=denoise, preset=preset, overwrite=not adjustable)
+                image, run.rework = run.keep(merged, rework(strength=strength)), rework if adjustable else None
     return run.result(image)
 
 
@@ -96,3 +113,14 @@ def _prepare(
     if profile is not None:
         capture, prior, noise = calibrate.apply_profile(profile, capture, reference=reference)
     return capture, prior if offset_ms is None else prior.with_known_offset(offset_ms / 1e3), noise
+
+
+def _calibrated(
+    capture: capture_format.Burst, dark: capture_format.Burst | str | os.PathLike[str] | None, **levels: float | None
+) -> capture_format.Burst:
+    """Overrule the capture's levels, and subtract the dark frames."""
+    capture = with_levels(capture, **levels)
+    if dark is None:
+        return capture
+    dark = dark if isinstance(dark, capture_format.Burst) else capture_format.load(dark, imu=False)
+    return subtract_dark(capture, with_levels(dark, **levels))

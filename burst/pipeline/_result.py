@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,15 +17,22 @@ from burst import finish, report
 from burst._shared.parallel import use_threads
 from burst.motion import FlowField, dense_flow
 from burst.report import Record
+from burst.restore import Denoised
 from burst.sensor import LinearImage
+from capture_format import CaptureError
 from capture_format._shared.atomic import atomic_output, check_output
+
+Rework = Callable[..., Denoised | LinearImage]
+"""Denoises or deblurs a kept merge at the `strength` that it is given."""
 
 
 class Result:
     """A merged burst. Every file that it writes appears whole or not at all, and never replaces an input."""
 
-    def __init__(self, record: Record, flows: dict[int, FlowField], threads: int | None) -> None:
-        self._record, self._flows, self._threads = record, flows, threads
+    def __init__(
+        self, record: Record, flows: dict[int, FlowField], threads: int | None, rework: Rework | None = None
+    ) -> None:
+        self._record, self._flows, self._threads, self._rework = record, flows, threads, rework
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -43,6 +53,30 @@ class Result:
     def look(self) -> finish.Look:
         """The look that the run was given."""
         return self._record.look
+
+    @property
+    def merged(self) -> LinearImage:
+        """The photo before it is finished, as `finish.render` and `finish.save` take it."""
+        return self._record.photo
+
+    def reference_alone(self) -> LinearImage:
+        """Return the reference frame in the form of `merged`, only demosaiced: the "before" of a comparison."""
+        return report.reference_alone(self._record)
+
+    def with_strength(self, strength: float) -> Result:
+        """Return what `process` gives at another `strength`, without merging again. It needs `adjustable=True`."""
+        if self._rework is None:
+            remedy = "Make it with adjustable=True, and with a denoiser"
+            raise CaptureError("strength", "cannot be changed in this result", remedy)
+        with use_threads(self._threads):
+            made, record = self._rework(strength=strength), self._record
+        if isinstance(made, LinearImage):
+            record = replace(record, photo=made)
+        else:
+            psnr_db = record.summary["estimated_psnr_db"] and round(-20 * math.log10(made.rms_error), 2)
+            summary = record.summary | {"estimated_psnr_db": psnr_db}
+            record = replace(record, photo=made.image, shrinkage=made.shrinkage, summary=summary)
+        return Result(record, self._flows, self._threads, self._rework)
 
     def render(
         self, look: finish.Look, *, dtype: DTypeLike = np.float32, region: finish.Region | None = None, step: int = 1

@@ -11,4 +11,5 @@ from ._merging import plot_residuals as plot_residuals
 from ._merging import plot_timings as plot_timings
 from ._page import write_report as write_report
 from ._record import Record as Record
+from ._reference import reference_alone as reference_alone
 from ._reference import reference_image as reference_image

@@ -12,17 +12,7 @@ from burst._shared import srgb
 from burst.finish import Look, render
 from burst.report._record import Record
 from burst.report._run import Run
-from burst.sensor import LinearFrame, LinearImage
-
-
-def _filter(quadrant: list[list[float]]) -> np.ndarray:
-    return np.pad(np.array(quadrant, np.float32), ((0, 2), (0, 2)), "reflect") / 8
-
-
-# Malvar, He and Cutler (2004), by where the missing colour's nearest samples lie.
-_ALL_ROUND = _filter([[0, 0, -1], [0, 0, 2], [-1, 2, 4]])
-_BESIDE = _filter([[0, 0, 0.5], [0, -1, 0], [-1, 4, 5]])
-_DIAGONAL = _filter([[0, 0, -1.5], [0, 2, 0], [-1.5, 0, 6]])
+from burst.sensor import LinearFrame, LinearImage, demosaiced
 
 
 def reference_image(result: Run) -> np.ndarray:
@@ -50,21 +40,7 @@ def reference_alone(record: Record) -> LinearImage:
 
 
 def _demosaiced(frame: LinearFrame) -> np.ndarray:
-    """(3, H, W). The filters are linear, so noise below black still averages out."""
-    pixels = frame.pixels
-    mosaic, planes = np.empty(frame.shape, np.float32), np.empty((3, *frame.shape), np.float32)
-    for (dy, dx, colour), table in zip(frame.sites, frame.tables, strict=True):
-        mosaic[dy::2, dx::2] = (table / np.float32(pixels.neutral[colour])).take(pixels.data[dy::2, dx::2], mode="clip")
-        planes[colour, dy::2, dx::2] = mosaic[dy::2, dx::2]
-    colours = frame.sites[:, 2].reshape(2, 2)
-    for weights, green, down, across in (
-        (_ALL_ROUND, False, 0, 1),
-        (_DIAGONAL, False, 1, 1),
-        (_BESIDE, True, 0, 1),
-        (_BESIDE.T, True, 1, 0),
-    ):
-        estimate = cv2.filter2D(mosaic, -1, weights)
-        for dy, dx in np.argwhere((colours == 1) == green):
-            planes[colours[dy ^ down, dx ^ across], dy::2, dx::2] = estimate[dy::2, dx::2]
-    planes *= np.array(pixels.neutral, np.float32)[:, None, None]
-    return planes
+    mosaic = np.empty(frame.shape, np.float32)
+    for (dy, dx, _), table in zip(frame.sites, frame.tables, strict=True):
+        mosaic[dy::2, dx::2] = table.take(frame.pixels.data[dy::2, dx::2], mode="clip")
+    return demosaiced(mosaic, frame.pixels)

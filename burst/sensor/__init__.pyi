@@ -3,6 +3,7 @@ from ._dark import subtract_dark as subtract_dark
 from ._decode import DecodedBurst as DecodedBurst
 from ._decode import DecodedFrame as DecodedFrame
 from ._decode import decode as decode
+from ._demosaic import demosaiced as demosaiced
 from ._image import LinearImage as LinearImage
 from ._levels import with_levels as with_levels
 from ._linear import LinearFrame as LinearFrame

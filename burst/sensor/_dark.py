@@ -31,18 +31,16 @@ def subtract_dark(capture: Burst, dark: Burst) -> Burst:
     if {file.resolve() for file in dark.files} & {file.resolve() for file in capture.files}:
         raise CaptureError(dark.name, "is part of the burst itself", "Keep the dark frames in a folder of their own")
     first = _first_readable(capture)
-    planes = _mean_light(dark, first)
-    hot = [_keep_what_repeats(plane, seen) for plane, seen in zip(planes, _light(first), strict=True)]
+    glow = _mean_light(dark, first)
+    hot = [_keep_what_repeats(plane, seen) for plane, seen in zip(glow, _light(first), strict=True)]
 
     def darkened(frame: Frame) -> Pixels:
         pixels = frame.read()
         if _kind(pixels) != _kind(first):
             raise CaptureError(frame.name, "is not of the dark frames' size and kind", "Remove it from the burst")
         result = replace(pixels, data=pixels.data.copy())
-        blacks = np.resize(pixels.black, len(planes))
-        for codes, light, offset, spots, black in zip(
-            _planes(result), _light(pixels), planes, hot, blacks, strict=True
-        ):
+        blacks = np.resize(pixels.black, len(glow))
+        for codes, light, offset, spots, black in zip(_planes(result), _light(pixels), glow, hot, blacks, strict=True):
             # A clipped sample has lost what was added to it: a highlight stays white, and a hot one is filled in.
             clipped = codes >= pixels.white
             light = np.where(clipped, light, light - offset)
@@ -102,9 +100,8 @@ def _keep_what_repeats(dark: np.ndarray, seen: np.ndarray) -> np.ndarray:
     glow = cv2.blur(calm, (_GLOW_PX,) * 2)
     fine = np.where(hot, 0, calm - glow)
     # The scene owes nothing to the pattern, and has little at the finest scale, so a regression there finds the share.
-    ours, theirs = (
-        cv2.Laplacian(plane, -1)[~cv2.dilate(hot.view(np.uint8), None).view(bool)] for plane in (fine, seen)
-    )
+    clear = cv2.dilate(hot.view(np.uint8), np.ones((3, 3), np.uint8)) == 0
+    ours, theirs = (cv2.Laplacian(plane, -1)[clear] for plane in (fine, seen))
     share = np.clip(np.sum(ours * theirs, dtype=float) / (np.sum(ours * ours, dtype=float) + 1e-30), 0, 1)
     np.copyto(dark, glow + np.float32(share) * fine, where=~hot)
     return hot

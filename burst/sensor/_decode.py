@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -70,15 +71,20 @@ class DecodedBurst:
 
 
 @use_threads()
-def decode(capture: Burst, *, reference: int | None = None) -> DecodedBurst:
+def decode(capture: Burst, *, reference: int | None = None, leave_out: Collection[int] = ()) -> DecodedBurst:
     """Decode every frame of a capture, and make the thumbnails that registration works on.
 
     A frame that cannot be decoded is listed in `skipped`, unless it is the `reference`, an index in the capture.
-    Then, or when too few frames are left, `CaptureError` is raised.
+    Then, or when too few frames are left, `CaptureError` is raised. The frames in `leave_out` are skipped unread.
     """
-    if reference is not None and not 0 <= reference < len(capture.frames):
-        remedy = f"Choose a reference from 0 to {len(capture.frames) - 1}"
-        raise CaptureError(capture.name, f"has no frame {reference}", remedy)
+    for index in (*leave_out, *([] if reference is None else [reference])):
+        if not 0 <= index < len(capture.frames):
+            remedy = f"Choose {'a reference' if index == reference else 'frames'} from 0 to {len(capture.frames) - 1}"
+            raise CaptureError(capture.name, f"has no frame {index}", remedy)
+    wanted = [index for index in range(len(capture.frames)) if index not in leave_out]
+    if leave_out and (reference in leave_out or not wanted):
+        cause = f"would be left without {'its reference frame' if wanted else 'any frame'}"
+        raise CaptureError(capture.name, cause, "Leave out fewer frames")
     if min(capture.width, capture.height) < _SMALLEST_PX:
         cause = f"its frames are only {capture.width}×{capture.height}"
         raise CaptureError(capture.name, cause, f"Use frames of at least {_SMALLEST_PX} pixels a side")
@@ -96,9 +102,9 @@ def decode(capture: Burst, *, reference: int | None = None) -> DecodedBurst:
         light = source.exposure_ns * float(source.iso or 1) if source.exposure_ns else None
         return DecodedFrame(index, frame, factor, *thumbnails(frame, factor), light, source.iso)
 
-    results = parallel_map(read, range(len(capture.frames)))
+    results = parallel_map(read, wanted)
     decoded_frames = [result for result in results if isinstance(result, DecodedFrame)]
-    errors = {index: result for index, result in enumerate(results) if isinstance(result, CaptureError)}
+    errors = {index: result for index, result in zip(wanted, results, strict=True) if isinstance(result, CaptureError)}
     if not results:
         raise CaptureError(capture.name, "has no frames", "Give at least one")
     if reference in errors:
@@ -107,5 +113,5 @@ def decode(capture: Burst, *, reference: int | None = None) -> DecodedBurst:
         raise next(iter(errors.values()))
     if len({(each.frame.pixels.transfer, each.frame.is_mosaic) for each in decoded_frames}) > 1:
         raise CaptureError(capture.name, "mixes raw and rendered frames", "Give frames of one kind")
-    skipped = {index: f"it {error.cause}" for index, error in errors.items()}
+    skipped = {index: f"it {error.cause}" for index, error in errors.items()} | dict.fromkeys(leave_out, "you chose so")
     return DecodedBurst(capture=capture, skipped=skipped, frames=decoded_frames, reference=reference)

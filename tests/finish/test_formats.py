@@ -3,6 +3,7 @@
 import io
 
 import av
+import cv2
 import imagecodecs
 import numpy as np
 import pytest
@@ -15,14 +16,14 @@ import capture_format
 from burst.finish import Look, render, save
 from capture_format import CaptureError
 
-WINDOW, WALL = np.s_[8:24, 8:40], np.s_[40:, :]
+WINDOW, WALL = np.s_[6:18, 6:26], np.s_[40:, :]
 
 
 @pytest.fixture
 def room(expose):
     """A dim wall, and in its top left corner a window that is 40 times as bright."""
     light = np.full((96, 128), 0.02)
-    light[:32, :48] = 0.8
+    light[:24, :32] = 0.8
     return lambda **facts: expose(light, **facts)
 
 
@@ -36,7 +37,9 @@ def test_ffmpeg_reads_the_avif(expose, light, tmp_path):
     save(photo, Look(), tmp_path / "a.avif")
     with av.open(tmp_path / "a.avif") as file:
         seen = next(file.decode(video=0)).to_ndarray(format="rgb24")
-    assert np.abs(seen - 255 * render(photo, Look())).mean() < 2.5
+    error = seen - 255 * render(photo, Look())
+    assert abs(error).mean() < 4
+    assert abs(cv2.blur(error, (32, 32))).max() < 2  # a wrong range or matrix would show here
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "avif"])

@@ -53,9 +53,7 @@ def test_gains_multiply_the_balance_as_shot(expose):
     np.testing.assert_allclose(render(photo, Look(linear=True, white_balance="1.5,1,0.5"))[4, 4], [0.3, 0.2, 0.1], 1e-5)
 
 
-@pytest.mark.parametrize(
-    ("control", "dark", "bright"), [("contrast", -1, 1), ("shadows", 1, 0), ("highlights", 0, 1)]
-)
+@pytest.mark.parametrize(("control", "dark", "bright"), [("contrast", -1, 1), ("shadows", 1, 0), ("highlights", 0, 1)])
 @pytest.mark.parametrize("amount", [-1, 1])
 def test_each_tone_control_moves_its_own_tones(expose, control, dark, bright, amount):
     photo = expose(np.array([[0.03, 0.6]]), **RENDERED)

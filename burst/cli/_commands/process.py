@@ -31,6 +31,12 @@ def command(
     deblur: option.Deblur = "auto",
     scale: option.Scale = 1,
     reference: option.Reference = None,
+    leave_out: Annotated[str, _file("--leave-out", "N,M", "Frames not to use, counted from 0.")] = "",
+    stack: option.Stack = "merge",
+    tripod: option.Tripod = False,
+    dark: option.Dark = None,
+    black_level: option.BlackLevel = None,
+    white_level: option.WhiteLevel = None,
     imu: option.Imu = True,
     offset_ms: option.OffsetMs = None,
     profile: option.Profile = None,
@@ -50,15 +56,23 @@ def command(
     look = Look(**{name: options.pop(name) for name in option.LOOK})
     summary_file = None if summary == Path("-") else summary
     burst = capture_format.load(capture, **options)
-    _check_outputs([output, summary_file, flow, report], [*burst.files, *([profile] if profile else [])])
+    darks = capture_format.load(dark, imu=False) if dark else None
+    inputs = [*burst.files, *(darks.files if darks else []), *([profile] if profile else [])]
+    _check_outputs([output, summary_file, flow, report], inputs)
     with reading_ahead(burst, threads) as burst, progress_bars() as progress, compile_notice():
-        from burst.finish import check_suffix
+        from burst.finish import check_suffix, loses_gain_map
         from burst.pipeline import process
 
         check_suffix(output, look)
         result = process(
             burst,
             reference=reference,
+            leave_out=_indices(leave_out),
+            stack=stack,
+            tripod=tripod,
+            dark=darks,
+            black_level=black_level,
+            white_level=white_level,
             denoise=denoise,
             strength=strength,
             deblur=deblur,
@@ -84,7 +98,16 @@ def command(
         print(text)
     for warning in result.summary["warnings"]:
         say(f"warning: {warning}")
+    if loses_gain_map(result.merged, output):
+        say(f"warning: {output} is without the frames' HDR gain map, which only a .jpg can hold")
     say(closing_line(result.summary, str(output), time.perf_counter() - start_s))
+
+
+def _indices(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")] if text else []
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a list such as 0,3", param_hint="--leave-out") from None
 
 
 def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
