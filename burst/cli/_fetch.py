@@ -52,7 +52,7 @@ def _has(path: Path, size: int) -> bool:
 
 
 def _local(path: str | PurePosixPath) -> str:
-    """The same name, except for the characters that Windows forbids."""
+    """Return the same name, except for the characters that Windows forbids."""
     if os.name != "nt":
         return str(path)
     return re.sub(r'[\x00-\x1f<>:"\\|?*]', lambda match: f"%{ord(match[0]):02X}", str(path))

@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -18,3 +19,15 @@ def java(tmp_path_factory):
     sources = [*CORE.glob("*.java"), *HERE.glob("java/*.java")]
     subprocess.run(["javac", "-encoding", "UTF-8", "-d", classes, *sources], check=True)
     return ["java", "-XX:TieredStopAtLevel=1", "-cp", str(classes)]
+
+
+@pytest.fixture(scope="session")
+def ask(java):
+    """A function that puts one question to `Probe`."""
+    with subprocess.Popen([*java, "Probe"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as probe:
+
+        def ask(*words):
+            print(*words, sep="\t", file=probe.stdin, flush=True)
+            return json.loads(probe.stdout.readline()).get("answer")
+
+        yield ask

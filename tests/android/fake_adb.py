@@ -1,6 +1,7 @@
 """A stand-in for `adb`. The phone's shell is this machine's, so quoting is put to a real test.
 
-FAKE_ADB names a JSON file: `devices` (serial to state), and optionally `cut` (a file name and how its copy fails).
+FAKE_ADB names a JSON file: `devices` (serial to state), and optionally `cut` (a file name and how its copy fails),
+`listing_bytes` (where the listing ends) and `then` (the devices after either).
 """
 
 import json
@@ -21,15 +22,20 @@ if arguments == ["devices"]:
 
 flag, serial, verb, *rest = arguments
 assert flag == "-s" and phone["devices"][serial] == "device"
+unplugged = json.dumps(phone | {"devices": phone.get("then", phone["devices"])})
 if verb == "exec-out":
     [script] = rest
     output = subprocess.run(["sh", "-c", script], stdout=subprocess.PIPE, stderr=subprocess.STDOUT).stdout
     sys.stdout.buffer.write(output[: phone.get("listing_bytes")])
+    if "listing_bytes" in phone:
+        settings.write_text(unplugged)
 else:
     assert verb == "pull"
     source, target = map(Path, rest)
     name, how = phone.get("cut", [None, None])
     cut = str(source).endswith(name or "//")
     target.write_bytes(source.read_bytes()[: 10 if cut else None])
+    if cut:
+        settings.write_text(unplugged)
     if cut and how == "loudly":
         sys.exit(f"adb: error: failed to copy '{source}' to '{target}': connection reset")

@@ -1,22 +1,8 @@
 """The app's geometry, sample buffer and EXIF patch, on the JVM."""
 
-import json
-import subprocess
-
 import numpy as np
 import pytest
 from PIL import Image, ImageOps
-
-
-@pytest.fixture(scope="module")
-def ask(java):
-    with subprocess.Popen([*java, "Probe"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as probe:
-
-        def ask(*words):
-            print(*words, sep="\t", file=probe.stdin, flush=True)
-            return json.loads(probe.stdout.readline())["answer"]
-
-        yield ask
 
 
 @pytest.mark.parametrize(
@@ -40,6 +26,38 @@ def test_intrinsics_put_a_ray_where_cropping_and_scaling_put_it(ask, size, crop)
 )
 def test_implausible_calibration_gives_way_to_the_nominal_lens(ask, stated, expected):
     assert ask("intrinsics", *stated, 3000, 4000, 3000)[:3] == [expected, 1999.5, 1499.5]
+
+
+@pytest.mark.parametrize(
+    ("crop", "expected"),
+    [
+        ((1000, 600, 2000, 1500), [6000, 1999.5, 1799.5, 14_995_000]),
+        ((8, 8, 4000, 3000), [3000, 1999.5, 1499.5, 29.99e6]),
+    ],
+)
+def test_intrinsics_follow_a_crop_region_that_lies_on_the_sensor(ask, crop, expected):
+    assert ask("crop", *crop) == pytest.approx(expected)
+
+
+LENS = [0.03, -0.09, 0.06, 0.001, -0.002]
+
+
+@pytest.mark.parametrize(
+    ("focal_px", "stream", "stated", "kept"),
+    [
+        (3100, "raw", LENS, True),
+        (3100, "0", LENS, True),  # JPEGs, by their DISTORTION_CORRECTION_MODE
+        (3100, "1", LENS, False),
+        (3100, "unknown", LENS, False),
+        (6000, "raw", LENS, False),  # The calibration that it belongs to is of another sensor mode.
+        (3100, "raw", [0] * 5, False),
+        (3100, "raw", [0.1, 0, 0, "NaN", 0], False),
+        (3100, "raw", [-0.9, 0, 0, 0, 0], False),
+        (3100, "raw", [1, *LENS], False),
+    ],
+)
+def test_distortion_is_recorded_only_where_it_describes_the_stored_frames(ask, focal_px, stream, stated, kept):
+    assert ask("distortion", stream, focal_px, *stated) == (stated if kept else None)
 
 
 @pytest.mark.parametrize("front", [0, 1])

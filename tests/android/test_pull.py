@@ -82,6 +82,21 @@ def test_a_cut_transfer_shows_no_half_capture_and_resumes(bench, how, words):
     assert contents(bench.out) == contents(bench.phone)
 
 
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        {"cut": ["frame_001.dng", "loudly"], "then": {}},
+        {"cut": ["frame_001.dng", "silently"], "then": {"A1": "offline"}},
+        {"listing_bytes": 22, "then": {"B2": "device"}},
+    ],
+)
+def test_a_cut_cable_is_named_as_such(bench, trouble):
+    done = bench.pull(**trouble)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert "phone A1: was disconnected" in done.stderr and "cable" in done.stderr
+    assert list(bench.out.glob("[!.]*")) == []
+
+
 @pytest.mark.parametrize("length", [0, 22, 23, -5])
 def test_a_cut_listing_copies_nothing(bench, length):
     done = bench.pull(listing_bytes=length)

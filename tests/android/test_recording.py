@@ -73,7 +73,12 @@ def test_a_burst_is_a_native_capture_with_a_second_of_log_on_each_side(phone, pr
     written = facts(shot.folder)
     assert (written["version"], written["model"]) == (1, 'Phone "X" \\ é\n')
     assert written["stabilisation"] == {"optical": False, "digital": False}
-    assert "cut_short" not in written
+    assert "cut_short" not in written and "lens_distortion" not in written
+
+
+def test_lens_distortion_reaches_the_reader_in_camera2s_order_and_units(phone):
+    camera = capture_format.load(phone(distorted=1, frames=2).folder).camera
+    assert (camera.focal_px, camera.lens_distortion) == (48, (0.03, -0.09, 0.06, 1e-4, -0.002))
 
 
 def test_raw_frames_are_saved_as_dng(phone, samples, tmp_path_factory):
@@ -112,6 +117,14 @@ def test_lost_images_and_results_cost_only_their_own_frames(phone, seed):
     assert saved_frames(shot.folder) == sorted(set(range(16)) - {*images, *results})
     assert shot.most_held <= 3 + seed
     assert "The camera" in shot.message
+
+
+@pytest.mark.parametrize("report_ms", [-20, 20])
+def test_buffers_reported_lost_before_or_after_their_results_do_not_stall_the_burst(phone, report_ms):
+    # Both slots are lost at once, so no later image can reveal the loss. Frame 5 loses its result too.
+    shot = phone(frames=8, slots=2, lose_images="0,1,5,7", lose_results=5, report_ms=report_ms)
+    assert saved_frames(shot.folder) == [2, 3, 4, 6]
+    assert facts(shot.folder)["cut_short"] == "The camera dropped frames."
 
 
 @pytest.mark.parametrize(

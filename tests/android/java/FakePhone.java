@@ -89,16 +89,20 @@ public final class FakePhone implements Recording.Camera<Integer, Integer> {
             lastImageNs = Math.max(lastImageNs, exposedNs + (40 + random.nextInt(90)) * MS);
             lastResultNs = Math.max(lastResultNs, exposedNs + (40 + random.nextInt(90)) * MS);
             if (!listed("lose_images", frame)) at(lastImageNs, () -> imageQueue.add(frame));
+            else if (is("report_ms")) at(lastResultNs + number("report_ms", 0) * MS, () -> recording.onImageLost(frame));
             at(lastResultNs, listed("lose_results", frame) ? recording::onFailure
-                    : () -> recording.onResult(stampsNs.get(frame), frame));
+                    : () -> recording.onResult(frame, stampsNs.get(frame), frame));
         }
     }
 
     @Override
-    public FrameFacts describe(Integer frame) {
+    public FrameFacts describe(Integer image, Integer frame) {
         FrameFacts facts = new FrameFacts();
         facts.timestampNs = stampsNs.get(frame);
-        facts.intrinsics = Intrinsics.ofSensor(null, is("legacy") ? Double.NaN : 3000, 4000, 3000).scaledTo(64, 48);
+        float[] calibration = is("distorted") ? new float[] {3000, 3000, 2000, 1500, 0} : null;
+        float[] distortion = {0.03f, -0.09f, 0.06f, 1e-4f, -0.002f};
+        facts.intrinsics =
+                Intrinsics.ofSensor(calibration, distortion, is("legacy") ? Double.NaN : 3000, 4000, 3000).scaledTo(64, 48);
         if (is("legacy")) return facts;
         facts.exposureNs = 20 * MS;
         facts.iso = 100 + frame;

@@ -8,144 +8,116 @@ import android.graphics.SurfaceTexture;
 import android.hardware.camera2.CameraAccessException;
 import android.hardware.camera2.CameraCharacteristics;
 import android.hardware.camera2.CameraManager;
-import android.hardware.camera2.CaptureResult;
 import android.hardware.camera2.params.StreamConfigurationMap;
-import android.os.Build;
+import android.util.Range;
 import android.util.Size;
 import android.util.SizeF;
-import burst.companion.core.CameraFacts;
-import burst.companion.core.FrameFacts;
-import burst.companion.core.Intrinsics;
+import burst.companion.core.Dimensions;
+import burst.companion.core.Exposure;
+import burst.companion.core.Lens;
 import burst.companion.core.Mounting;
 import java.util.ArrayList;
 import java.util.List;
 
-/** What one camera can do, and the streams chosen for it. */
-final class CameraSpec {
-    final String id;
+/** Reads what one camera can do from its characteristics. */
+final class CameraSpec extends Lens {
     final CameraCharacteristics characteristics;
-    final CameraFacts facts = new CameraFacts();
-    /** The pre-correction active array: the coordinates of raw frames, intrinsics and focus regions. */
-    final Rect array;
-    final Size frameSize, previewSize;
-    final boolean manual;
-    final long minFrameNs;
+    /** The limits of manual exposure; null if the camera has none. */
+    Exposure leastExposure, mostExposure;
 
-    /** The colour cameras that face forwards or backwards. The permission must be granted, or intrinsics are hidden. */
-    static List<CameraSpec> list(CameraManager manager, long memoryBytes) throws CameraAccessException {
-        List<CameraSpec> specs = new ArrayList<>();
+    /** Returns the cameras to choose from. The permission must be granted, or intrinsics are hidden. */
+    static List<CameraSpec> list(CameraManager manager) throws CameraAccessException {
+        List<CameraSpec> found = new ArrayList<>();
         for (String id : manager.getCameraIdList()) {
-            CameraCharacteristics c = manager.getCameraCharacteristics(id);
-            Integer facing = c.get(LENS_FACING);
-            boolean fixed = facing != null && (facing == LENS_FACING_BACK || facing == LENS_FACING_FRONT);
-            if (fixed
-                    && offers(c, REQUEST_AVAILABLE_CAPABILITIES, REQUEST_AVAILABLE_CAPABILITIES_BACKWARD_COMPATIBLE)) {
-                specs.add(new CameraSpec(id, c, memoryBytes));
+            CameraSpec device = new CameraSpec(id, manager.getCameraCharacteristics(id), null);
+            found.add(device);
+            for (String physicalId : NewerApi.physicalIds(device.characteristics)) {
+                try {
+                    found.add(new CameraSpec(physicalId, manager.getCameraCharacteristics(physicalId), device));
+                } catch (CameraAccessException | IllegalArgumentException hidden) {
+                    // A lens that the phone will not describe must not cost the others.
+                }
             }
         }
-        return specs;
+        return Lens.offered(found);
     }
 
-    private CameraSpec(String id, CameraCharacteristics c, long memoryBytes) {
+    private CameraSpec(String id, CameraCharacteristics c, CameraSpec logical) {
         this.id = id;
+        this.logical = logical;
         characteristics = c;
-        Rect preCorrection = c.get(SENSOR_INFO_PRE_CORRECTION_ACTIVE_ARRAY_SIZE);
-        array = preCorrection != null ? preCorrection : c.get(SENSOR_INFO_ACTIVE_ARRAY_SIZE);
-        manual = offers(REQUEST_AVAILABLE_CAPABILITIES, REQUEST_AVAILABLE_CAPABILITIES_MANUAL_SENSOR);
+        Integer facing = c.get(LENS_FACING), degrees = c.get(SENSOR_ORIENTATION);
         StreamConfigurationMap streams = c.get(SCALER_STREAM_CONFIGURATION_MAP);
-        Size rawSize = rawSize(streams);
-        facts.raw = rawSize != null;
-        frameSize = facts.raw ? rawSize : best(streams.getOutputSizes(ImageFormat.JPEG), Integer.MAX_VALUE);
-        previewSize = best(streams.getOutputSizes(SurfaceTexture.class), 1080);
-        minFrameNs = streams.getOutputMinFrameDuration(format(), frameSize);
-        facts.mounting = new Mounting(c.get(SENSOR_ORIENTATION), c.get(LENS_FACING) == LENS_FACING_FRONT);
-        facts.realtime =
-                Integer.valueOf(SENSOR_INFO_TIMESTAMP_SOURCE_REALTIME).equals(c.get(SENSOR_INFO_TIMESTAMP_SOURCE));
-        // All of them are allocated up front, so they get an eighth of the memory at most.
-        facts.slots = (int) Math.max(2, Math.min(16, memoryBytes / 8 / frameBytes()));
-        facts.extras.put("make", Build.MANUFACTURER).put("model", Build.MODEL).put("camera_id", id);
-        facts.extras.put("android_api", Build.VERSION.SDK_INT);
-    }
-
-    int format() {
-        return facts.raw ? ImageFormat.RAW_SENSOR : ImageFormat.JPEG;
-    }
-
-    long frameBytes() {
-        return 2L * frameSize.getWidth() * frameSize.getHeight();
-    }
-
-    boolean offers(Key<int[]> key, int value) {
-        return offers(characteristics, key, value);
-    }
-
-    FrameFacts describe(CaptureResult result) {
-        FrameFacts frame = new FrameFacts();
-        frame.timestampNs = result.get(CaptureResult.SENSOR_TIMESTAMP);
-        frame.exposureNs = result.get(CaptureResult.SENSOR_EXPOSURE_TIME);
-        frame.iso = result.get(CaptureResult.SENSOR_SENSITIVITY);
-        frame.skewNs = result.get(CaptureResult.SENSOR_ROLLING_SHUTTER_SKEW);
-        frame.focusDioptres = result.get(CaptureResult.LENS_FOCUS_DISTANCE);
-        frame.opticalStabilisation = isOn(result.get(CaptureResult.LENS_OPTICAL_STABILIZATION_MODE));
-        frame.digitalStabilisation = isOn(result.get(CaptureResult.CONTROL_VIDEO_STABILIZATION_MODE));
-        float[] calibration = result.get(CaptureResult.LENS_INTRINSIC_CALIBRATION);
-        if (calibration == null) calibration = characteristics.get(LENS_INTRINSIC_CALIBRATION);
-        frame.intrinsics = Intrinsics.ofSensor(calibration, nominalFocalPx(result), array.width(), array.height());
-        if (!facts.raw) frame.intrinsics = frame.intrinsics.scaledTo(frameSize.getWidth(), frameSize.getHeight());
-        return frame;
+        Rect area = c.get(SENSOR_INFO_PRE_CORRECTION_ACTIVE_ARRAY_SIZE);
+        if (area == null) area = c.get(SENSOR_INFO_ACTIVE_ARRAY_SIZE);
+        if (facing == null || degrees == null || streams == null || area == null) return;
+        mounting = new Mounting(degrees, facing == LENS_FACING_FRONT);
+        array = new Dimensions(area.width(), area.height());
+        rawSize = rawSize(streams);
+        jpegSizes = dimensions(streams.getOutputSizes(ImageFormat.JPEG));
+        previewSizes = dimensions(streams.getOutputSizes(SurfaceTexture.class));
+        usable = (facing == LENS_FACING_BACK || facing == LENS_FACING_FRONT)
+                && offers(REQUEST_AVAILABLE_CAPABILITIES, REQUEST_AVAILABLE_CAPABILITIES_BACKWARD_COMPATIBLE)
+                && !jpegSizes.isEmpty() && !previewSizes.isEmpty();
+        readOptics();
+        readExposureLimits();
     }
 
     @Override
-    public String toString() {
-        return (facts.mounting.front ? "Front " : "Back ") + id + (facts.raw ? ", DNG" : ", JPEG");
+    public CameraSpec device() {
+        return (CameraSpec) super.device();
     }
 
-    private double nominalFocalPx(CaptureResult result) {
-        Float focalMm = result.get(CaptureResult.LENS_FOCAL_LENGTH);
-        SizeF sensorMm = characteristics.get(SENSOR_INFO_PHYSICAL_SIZE);
-        Size sensorPx = characteristics.get(SENSOR_INFO_PIXEL_ARRAY_SIZE);
-        if (focalMm == null || sensorMm == null || sensorPx == null) return Double.NaN;
-        return (double) focalMm * sensorPx.getWidth() / sensorMm.getWidth();
-    }
-
-    /** DngCreator takes only a frame of the whole pixel array or of the pre-correction active array. */
-    private Size rawSize(StreamConfigurationMap streams) {
-        if (!offers(REQUEST_AVAILABLE_CAPABILITIES, REQUEST_AVAILABLE_CAPABILITIES_RAW)) return null;
-        Integer mosaic = characteristics.get(SENSOR_INFO_COLOR_FILTER_ARRANGEMENT);
-        Size[] sizes = streams.getOutputSizes(ImageFormat.RAW_SENSOR);
-        if (sizes == null || mosaic == null || mosaic > SENSOR_INFO_COLOR_FILTER_ARRANGEMENT_BGGR) return null;
-        Size active = new Size(array.width(), array.height()),
-             whole = characteristics.get(SENSOR_INFO_PIXEL_ARRAY_SIZE);
-        for (Size size : sizes) {
-            if (size.equals(active) || size.equals(whole)) return size;
-        }
-        return null;
-    }
-
-    /** The largest size up to {@code maxHeight}, of the sensor's shape if there is one. */
-    private Size best(Size[] sizes, int maxHeight) {
-        Size best = sizes[sizes.length - 1];
-        double bestScore = 0;
-        for (Size size : sizes) {
-            double shape = (double) size.getWidth() * array.height() / size.getHeight() / array.width();
-            double score = (double) size.getWidth() * size.getHeight() * (Math.abs(shape - 1) < 0.02 ? 100 : 1);
-            if (size.getHeight() <= maxHeight && size.getWidth() / 16 <= maxHeight / 9 && score > bestScore) {
-                best = size;
-                bestScore = score;
-            }
-        }
-        return best;
-    }
-
-    private static Boolean isOn(Integer mode) {
-        return mode == null ? null : Boolean.valueOf(mode != 0);
-    }
-
-    private static boolean offers(CameraCharacteristics c, Key<int[]> key, int value) {
-        int[] values = c.get(key);
+    boolean offers(Key<int[]> key, int value) {
+        int[] values = characteristics.get(key);
         for (int i = 0; values != null && i < values.length; i++) {
             if (values[i] == value) return true;
         }
         return false;
+    }
+
+    /** Returns how many frames a new exposure takes to come into force; negative if unknown. */
+    int latencyFrames() {
+        Integer frames = characteristics.get(SYNC_MAX_LATENCY);
+        return frames == null ? SYNC_MAX_LATENCY_UNKNOWN : frames;
+    }
+
+    private void readOptics() {
+        float[] focalsMm = characteristics.get(LENS_INFO_AVAILABLE_FOCAL_LENGTHS);
+        SizeF sensorMm = characteristics.get(SENSOR_INFO_PHYSICAL_SIZE);
+        if (focalsMm != null && focalsMm.length > 0 && sensorMm != null && sensorMm.getWidth() > 0)
+            focalDiagonals = focalsMm[0] / Math.hypot(sensorMm.getWidth(), sensorMm.getHeight());
+        Range<Float> zoom = NewerApi.get(characteristics, NewerApi.ZOOM_RATIO_RANGE);
+        if (zoom != null) leastZoomRatio = zoom.getLower();
+    }
+
+    private void readExposureLimits() {
+        Range<Long> timesNs = characteristics.get(SENSOR_INFO_EXPOSURE_TIME_RANGE);
+        Range<Integer> isos = characteristics.get(SENSOR_INFO_SENSITIVITY_RANGE);
+        if (timesNs == null || isos == null) return;
+        if (!offers(REQUEST_AVAILABLE_CAPABILITIES, REQUEST_AVAILABLE_CAPABILITIES_MANUAL_SENSOR)) return;
+        leastExposure = new Exposure(timesNs.getLower(), isos.getLower());
+        mostExposure = new Exposure(timesNs.getUpper(), isos.getUpper());
+    }
+
+    /** DngCreator takes only a frame of the whole pixel array or of the pre-correction active array. */
+    private Dimensions rawSize(StreamConfigurationMap streams) {
+        if (!offers(REQUEST_AVAILABLE_CAPABILITIES, REQUEST_AVAILABLE_CAPABILITIES_RAW)) return null;
+        Integer mosaic = characteristics.get(SENSOR_INFO_COLOR_FILTER_ARRANGEMENT);
+        Size[] sizes = streams.getOutputSizes(ImageFormat.RAW_SENSOR);
+        if (sizes == null || mosaic == null || mosaic > SENSOR_INFO_COLOR_FILTER_ARRANGEMENT_BGGR) return null;
+        Size active = new Size(array.width, array.height), whole = characteristics.get(SENSOR_INFO_PIXEL_ARRAY_SIZE);
+        for (Size size : sizes) {
+            if (size.equals(active) || size.equals(whole)) return new Dimensions(size.getWidth(), size.getHeight());
+        }
+        return null;
+    }
+
+    private static List<Dimensions> dimensions(Size[] sizes) {
+        List<Dimensions> all = new ArrayList<>();
+        if (sizes != null) {
+            for (Size size : sizes) all.add(new Dimensions(size.getWidth(), size.getHeight()));
+        }
+        return all;
     }
 }

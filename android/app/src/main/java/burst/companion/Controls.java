@@ -7,64 +7,38 @@ import android.hardware.camera2.CameraCharacteristics;
 import android.hardware.camera2.CaptureRequest;
 import android.hardware.camera2.CaptureResult;
 import android.hardware.camera2.params.MeteringRectangle;
-import android.util.Range;
+import burst.companion.core.Dimensions;
+import burst.companion.core.Metering;
 
-/** The settings that preview and burst share, so that nothing moves when the burst begins. */
+/** Turns {@link Metering}'s settings into Camera2 requests, and Camera2's states into what it asks about. */
 final class Controls {
+    private static final long SHORTEST_FRAME_NS = 33_333_333L;
+
+    private final FrameStream frames;
+    /** The opened camera, whose limits a request obeys even when its frames come from a physical one. */
     private final CameraSpec spec;
-    /** 0 is automatic exposure. */
-    private long exposureNs;
-    private int iso;
-    private MeteringRectangle[] tapped;
-    private boolean locked;
 
-    Controls(CameraSpec spec) {
-        this.spec = spec;
-    }
-
-    void setExposure(long wantedNs, int wantedIso) {
-        Range<Long> times = spec.characteristics.get(CameraCharacteristics.SENSOR_INFO_EXPOSURE_TIME_RANGE);
-        Range<Integer> isos = spec.characteristics.get(CameraCharacteristics.SENSOR_INFO_SENSITIVITY_RANGE);
-        boolean manual = wantedNs > 0 && spec.manual && times != null && isos != null;
-        exposureNs = manual ? times.clamp(wantedNs) : 0;
-        iso = manual ? isos.clamp(wantedIso) : 0;
-    }
-
-    /** Focuses and meters on a point of the preview, given as shares of its width and height. */
-    void tap(float x, float y) {
-        float[] point = spec.facts.mounting.frameFromPreview(x, y);
-        int width = spec.array.width(), height = spec.array.height(), side = width / 8;
-        int left = Math.max(0, Math.min(width - side - 1, Math.round(point[0] * width) - side / 2));
-        int top = Math.max(0, Math.min(height - side - 1, Math.round(point[1] * height) - side / 2));
-        Rect area = new Rect(left, top, left + side, top + side);
-        tapped = new MeteringRectangle[] {new MeteringRectangle(area, MeteringRectangle.METERING_WEIGHT_MAX)};
-    }
-
-    /** Returns whether the lens needs a trigger to hold still; after a tap it already does. */
-    boolean lock() {
-        locked = true;
-        return tapped == null && canFocus();
-    }
-
-    void unlock() {
-        locked = false;
-        tapped = null;
+    Controls(FrameStream frames) {
+        this.frames = frames;
+        spec = frames.spec.device();
     }
 
     boolean canFocus() {
-        return focusMode() != CONTROL_AF_MODE_OFF;
+        return focusMode(false) != CONTROL_AF_MODE_OFF;
     }
 
-    /** The time from frame to frame, or with automatic exposure a bound on it. */
-    long frameNs() {
-        return Math.max(spec.minFrameNs, exposureNs > 0 ? exposureNs : 200_000_000L);
+    /** Returns whether exposure and white balance have stopped searching. */
+    boolean converged(CaptureResult result) {
+        Integer ae = result.get(CaptureResult.CONTROL_AE_STATE), awb = result.get(CaptureResult.CONTROL_AWB_STATE);
+        return (ae == null || (ae != CONTROL_AE_STATE_INACTIVE && ae != CONTROL_AE_STATE_SEARCHING))
+                && (awb == null || (awb != CONTROL_AWB_STATE_INACTIVE && awb != CONTROL_AWB_STATE_SEARCHING));
     }
 
-    /** Whether this result shows that the lens has stopped and the locks hold. */
-    boolean settled(CaptureResult result) {
+    /** Returns whether the lens has stopped and the locks hold. */
+    boolean locked(CaptureResult result) {
         Integer af = result.get(CaptureResult.CONTROL_AF_STATE), ae = result.get(CaptureResult.CONTROL_AE_STATE);
         Integer awb = result.get(CaptureResult.CONTROL_AWB_STATE);
-        boolean aeLocks = exposureNs == 0 && can(CameraCharacteristics.CONTROL_AE_LOCK_AVAILABLE);
+        boolean aeLocks = can(CameraCharacteristics.CONTROL_AE_LOCK_AVAILABLE);
         boolean awbLocks = can(CameraCharacteristics.CONTROL_AWB_LOCK_AVAILABLE);
         return (af == null || !canFocus() || af == CONTROL_AF_STATE_FOCUSED_LOCKED
                        || af == CONTROL_AF_STATE_NOT_FOCUSED_LOCKED)
@@ -72,29 +46,31 @@ final class Controls {
                 && (awb == null || !awbLocks || awb == CONTROL_AWB_STATE_LOCKED);
     }
 
-    void applyTo(CaptureRequest.Builder request) {
+    void applyTo(CaptureRequest.Builder request, Metering.Settings settings) {
+        boolean tapped = settings.point != null;
         request.set(CONTROL_MODE, CONTROL_MODE_AUTO);
-        request.set(CONTROL_AF_MODE, focusMode());
-        request.set(CONTROL_AE_MODE, exposureNs > 0 ? CONTROL_AE_MODE_OFF : CONTROL_AE_MODE_ON);
-        if (exposureNs > 0) {
-            request.set(SENSOR_EXPOSURE_TIME, exposureNs);
-            request.set(SENSOR_SENSITIVITY, iso);
-            request.set(SENSOR_FRAME_DURATION, Math.max(frameNs(), 33_333_333L));
+        request.set(CONTROL_AF_MODE, focusMode(tapped));
+        request.set(CONTROL_AE_MODE, settings.exposure != null ? CONTROL_AE_MODE_OFF : CONTROL_AE_MODE_ON);
+        if (settings.exposure != null) {
+            request.set(SENSOR_EXPOSURE_TIME, settings.exposure.timeNs);
+            request.set(SENSOR_SENSITIVITY, settings.exposure.iso);
+            request.set(SENSOR_FRAME_DURATION, Math.max(frames.frameNs(settings.exposure.timeNs), SHORTEST_FRAME_NS));
         }
-        if (can(CameraCharacteristics.CONTROL_AE_LOCK_AVAILABLE)) request.set(CONTROL_AE_LOCK, locked);
-        if (can(CameraCharacteristics.CONTROL_AWB_LOCK_AVAILABLE)) request.set(CONTROL_AWB_LOCK, locked);
-        if (tapped != null && has(CameraCharacteristics.CONTROL_MAX_REGIONS_AF))
-            request.set(CONTROL_AF_REGIONS, tapped);
-        if (tapped != null && has(CameraCharacteristics.CONTROL_MAX_REGIONS_AE))
-            request.set(CONTROL_AE_REGIONS, tapped);
+        if (can(CameraCharacteristics.CONTROL_AE_LOCK_AVAILABLE)) request.set(CONTROL_AE_LOCK, settings.locked);
+        if (can(CameraCharacteristics.CONTROL_AWB_LOCK_AVAILABLE)) request.set(CONTROL_AWB_LOCK, settings.locked);
+        if (tapped && has(CameraCharacteristics.CONTROL_MAX_REGIONS_AF))
+            request.set(CONTROL_AF_REGIONS, regionAround(settings.point));
+        if (tapped && has(CameraCharacteristics.CONTROL_MAX_REGIONS_AE))
+            request.set(CONTROL_AE_REGIONS, regionAround(settings.point));
+        if (frames.spec.zoomRatio() != 1) setIfKnown(request, NewerApi.ZOOM_RATIO, frames.spec.zoomRatio());
 
         // Whatever moves the picture without the phone makes the gyro wrong about it.
         request.set(CONTROL_VIDEO_STABILIZATION_MODE, CONTROL_VIDEO_STABILIZATION_MODE_OFF);
         setIfOffered(request, LENS_OPTICAL_STABILIZATION_MODE, LENS_OPTICAL_STABILIZATION_MODE_OFF,
                 CameraCharacteristics.LENS_INFO_AVAILABLE_OPTICAL_STABILIZATION);
-        setByName(request, "android.distortionCorrection.mode", 0);
-        setByName(request, "android.control.enableZsl", false); // It would hand out frames from before the locks.
-        if (spec.facts.raw) {
+        setIfKnown(request, NewerApi.DISTORTION_CORRECTION, 0);
+        setIfKnown(request, NewerApi.ENABLE_ZSL, false); // It would hand out frames from before the locks.
+        if (frames.facts.raw) {
             request.set(STATISTICS_LENS_SHADING_MAP_MODE, STATISTICS_LENS_SHADING_MAP_MODE_ON);
         } else {
             // The merge does both better, from frames that have had neither.
@@ -106,11 +82,20 @@ final class Controls {
         }
     }
 
-    private int focusMode() {
+    private MeteringRectangle[] regionAround(float[] point) {
+        Dimensions array = spec.array;
+        int side = array.width / 8;
+        int left = Math.max(0, Math.min(array.width - side - 1, Math.round(point[0] * array.width) - side / 2));
+        int top = Math.max(0, Math.min(array.height - side - 1, Math.round(point[1] * array.height) - side / 2));
+        Rect area = new Rect(left, top, left + side, top + side);
+        return new MeteringRectangle[] {new MeteringRectangle(area, MeteringRectangle.METERING_WEIGHT_MAX)};
+    }
+
+    private int focusMode(boolean tapped) {
         boolean auto = spec.offers(CameraCharacteristics.CONTROL_AF_AVAILABLE_MODES, CONTROL_AF_MODE_AUTO);
         boolean continuous =
                 spec.offers(CameraCharacteristics.CONTROL_AF_AVAILABLE_MODES, CONTROL_AF_MODE_CONTINUOUS_PICTURE);
-        if (continuous && (tapped == null || !auto)) return CONTROL_AF_MODE_CONTINUOUS_PICTURE;
+        if (continuous && (!tapped || !auto)) return CONTROL_AF_MODE_CONTINUOUS_PICTURE;
         return auto ? CONTROL_AF_MODE_AUTO : CONTROL_AF_MODE_OFF;
     }
 
@@ -128,11 +113,7 @@ final class Controls {
         if (spec.offers(modes, mode)) request.set(key, mode);
     }
 
-    /** For keys that are newer than API 23, which the app is compiled against. */
-    @SuppressWarnings("unchecked")
-    private <T> void setByName(CaptureRequest.Builder request, String name, T value) {
-        for (Key<?> key : spec.characteristics.getAvailableCaptureRequestKeys()) {
-            if (key.getName().equals(name)) request.set((Key<T>) key, value);
-        }
+    private <T> void setIfKnown(CaptureRequest.Builder request, Key<T> key, T value) {
+        if (spec.characteristics.getAvailableCaptureRequestKeys().contains(key)) request.set(key, value);
     }
 }

@@ -5,6 +5,7 @@ import android.app.Activity;
 import android.app.ActivityManager;
 import android.content.Intent;
 import android.content.pm.PackageManager;
+import android.graphics.Point;
 import android.graphics.SurfaceTexture;
 import android.hardware.camera2.CameraAccessException;
 import android.hardware.camera2.CameraManager;
@@ -19,6 +20,8 @@ import android.view.View;
 import android.widget.TextView;
 import android.widget.Toast;
 import burst.companion.core.CaptureFolder;
+import burst.companion.core.Dimensions;
+import burst.companion.core.Streams;
 import java.io.File;
 import java.io.IOException;
 import java.util.Collections;
@@ -37,6 +40,9 @@ public final class MainActivity extends Activity implements TextureView.SurfaceT
     private List<CameraSpec> specs = Collections.emptyList();
     private CameraSpec spec;
     private LiveCamera camera;
+    /** The streams of the camera once it is ready, and how they differ from those asked for. */
+    private Streams streams;
+    private String notice = "";
     private int phoneDegrees;
     private boolean resumed;
 
@@ -99,7 +105,7 @@ public final class MainActivity extends Activity implements TextureView.SurfaceT
     @Override
     public void onSurfaceTextureSizeChanged(SurfaceTexture texture, int width, int height) {
         // The view has just set the buffers to its own size, which the camera may not offer.
-        if (spec != null) texture.setDefaultBufferSize(spec.previewSize.getWidth(), spec.previewSize.getHeight());
+        if (streams != null) texture.setDefaultBufferSize(streams.preview.width, streams.preview.height);
     }
 
     @Override
@@ -118,10 +124,14 @@ public final class MainActivity extends Activity implements TextureView.SurfaceT
     public void onSurfaceTextureUpdated(SurfaceTexture texture) {}
 
     @Override
-    public void onReady() {
+    public void onReady(final LiveCamera ready, final Streams granted, final String difference) {
         Threads.MAIN.post(new Runnable() {
             @Override
             public void run() {
+                if (ready != camera) return;
+                streams = granted;
+                notice = difference;
+                screen.shapePreview(streams);
                 showAdvice();
             }
         });
@@ -179,10 +189,8 @@ public final class MainActivity extends Activity implements TextureView.SurfaceT
     }
 
     private void listCameras() {
-        ActivityManager.MemoryInfo memory = new ActivityManager.MemoryInfo();
-        getSystemService(ActivityManager.class).getMemoryInfo(memory);
         try {
-            specs = CameraSpec.list(getSystemService(CameraManager.class), memory.totalMem);
+            specs = CameraSpec.list(getSystemService(CameraManager.class));
             screen.fill(screen.camera, specs);
             if (specs.isEmpty()) screen.status.setText("This device has no camera that Burst can use.");
         } catch (CameraAccessException | IllegalArgumentException error) {
@@ -196,24 +204,35 @@ public final class MainActivity extends Activity implements TextureView.SurfaceT
         CameraSpec chosen = specs.get(Math.max(0, screen.camera.getSelectedItemPosition()));
         if (chosen != spec) closeCamera();
         spec = chosen;
-        screen.show(spec);
-        if (camera == null) {
-            camera = new LiveCamera(spec, sensors.imu, this);
-            camera.open(getSystemService(CameraManager.class), screen.preview.getSurfaceTexture());
-        }
-        camera.setExposure(screen.exposureNs(), screen.isoValue());
+        screen.enableChoices(spec);
+        if (camera == null) openCamera();
+        camera.setExposure(screen.chosenExposure());
+    }
+
+    private void openCamera() {
+        ActivityManager.MemoryInfo memory = new ActivityManager.MemoryInfo();
+        getSystemService(ActivityManager.class).getMemoryInfo(memory);
+        Point display = new Point();
+        getWindowManager().getDefaultDisplay().getRealSize(display);
+        List<Streams> candidates = Streams.candidates(spec, new Dimensions(display.x, display.y));
+        screen.shapePreview(candidates.get(0));
+        camera = new LiveCamera(sensors.imu, this);
+        camera.open(
+                getSystemService(CameraManager.class), screen.preview.getSurfaceTexture(), candidates, memory.totalMem);
     }
 
     private void closeCamera() {
         if (camera != null) camera.close();
         camera = null;
+        streams = null;
+        notice = "";
     }
 
     private void shoot() {
-        if (camera == null) return;
+        if (streams == null) return;
         File root = captures();
         if (root == null) screen.status.setText("The storage is not available.");
-        else if (root.getUsableSpace() < SPARE_BYTES + 2 * spec.frameBytes())
+        else if (root.getUsableSpace() < SPARE_BYTES + 2 * streams.frameBytes())
             screen.status.setText("The storage is full.");
         else camera.shoot(screen.plan(), phoneDegrees, root);
     }
@@ -239,7 +258,7 @@ public final class MainActivity extends Activity implements TextureView.SurfaceT
 
     private void showAdvice() {
         String warning = sensors.hasGyro() ? "" : "This device has no gyroscope, so captures have no gyro log. ";
-        screen.status.setText(warning + screen.advice());
+        screen.status.setText(notice + warning + screen.advice());
     }
 
     private boolean permitted() {

@@ -1,7 +1,6 @@
 package burst.companion;
 
 import android.content.Context;
-import android.util.Size;
 import android.view.Gravity;
 import android.view.TextureView;
 import android.view.View;
@@ -12,7 +11,9 @@ import android.widget.FrameLayout;
 import android.widget.LinearLayout;
 import android.widget.Spinner;
 import android.widget.TextView;
+import burst.companion.core.Exposure;
 import burst.companion.core.Plan;
+import burst.companion.core.Streams;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -87,24 +88,24 @@ final class Screen {
         return ADVICE[mode.getSelectedItemPosition()];
     }
 
-    /** 0 is automatic. */
-    long exposureNs() {
+    /** Null is automatic. */
+    Exposure chosenExposure() {
         int chosen = exposure.getSelectedItemPosition();
-        return chosen == 0 ? 0 : 1_000_000_000L / PER_SECOND[chosen - 1];
+        if (chosen == 0) return null;
+        return new Exposure(1_000_000_000L / PER_SECOND[chosen - 1], ISO[iso.getSelectedItemPosition()]);
     }
 
-    int isoValue() {
-        return ISO[iso.getSelectedItemPosition()];
-    }
-
-    void show(CameraSpec spec) {
-        Size size = spec.previewSize;
-        float aspect = (float) size.getWidth() / size.getHeight();
-        uprightAspect = spec.facts.mounting.sensorDegrees % 180 == 0 ? aspect : 1 / aspect;
-        preview.requestLayout();
-        exposure.setEnabled(spec.manual);
-        iso.setEnabled(spec.manual && exposureNs() > 0);
+    void enableChoices(CameraSpec spec) {
+        boolean manual = spec.device().leastExposure != null;
+        exposure.setEnabled(manual);
+        iso.setEnabled(manual && chosenExposure() != null);
         frames.setEnabled(mode.getSelectedItemPosition() == 0);
+    }
+
+    void shapePreview(Streams streams) {
+        float aspect = (float) streams.preview.width / streams.preview.height;
+        uprightAspect = streams.lens.mounting.sensorDegrees % 180 == 0 ? aspect : 1 / aspect;
+        preview.requestLayout();
     }
 
     void fill(Spinner spinner, List<?> items) {

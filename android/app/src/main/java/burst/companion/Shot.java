@@ -8,6 +8,7 @@ import android.hardware.camera2.DngCreator;
 import android.hardware.camera2.TotalCaptureResult;
 import android.media.Image;
 import android.os.SystemClock;
+import android.view.Surface;
 import burst.companion.core.Clocks;
 import burst.companion.core.FrameFacts;
 import burst.companion.core.Imu;
@@ -23,21 +24,29 @@ import java.nio.ByteBuffer;
 final class Shot extends CameraCaptureSession.CaptureCallback implements Recording.Camera<Image, CaptureResult> {
     final Recording<Image, CaptureResult> recording;
     private final LiveCamera camera;
-    private final CameraSpec spec;
+    private final FrameStream frames;
     private final int exifOrientation;
 
-    Shot(LiveCamera camera, CameraSpec spec, Plan plan, long frameNs, int phoneDegrees, Imu imu, File root) {
+    Shot(LiveCamera camera, FrameStream frames, Plan plan, long frameNs, int phoneDegrees, Imu imu, File root) {
         this.camera = camera;
-        this.spec = spec;
-        exifOrientation = spec.facts.mounting.exifOrientation(phoneDegrees);
-        recording = new Recording<>(this, spec.facts, plan, frameNs, imu, root, Threads.ON_CAMERA, Threads.DISK);
+        this.frames = frames;
+        exifOrientation = frames.facts.mounting.exifOrientation(phoneDegrees);
+        recording = new Recording<>(this, frames.facts, plan, frameNs, imu, root, Threads.ON_CAMERA, Threads.DISK);
     }
 
     @Override
     public void onCaptureCompleted(CameraCaptureSession session, CaptureRequest request, TotalCaptureResult result) {
         Long stampNs = result.get(CaptureResult.SENSOR_TIMESTAMP);
-        if (stampNs == null) recording.onFailure();
-        else recording.onResult(stampNs, result);
+        // Images carry the logical camera's timestamp, but only a physical camera's own result describes them.
+        CaptureResult own = frames.spec.logical == null ? result : NewerApi.physicalResult(result, frames.spec.id);
+        if (stampNs == null || own == null) recording.onFailure();
+        else recording.onResult(result.getFrameNumber(), stampNs, own);
+    }
+
+    /** Overrides a method of API 24, which the compiler does not know. */
+    public void onCaptureBufferLost(
+            CameraCaptureSession session, CaptureRequest request, Surface target, long frameNumber) {
+        if (target == frames.surface) recording.onImageLost(frameNumber);
     }
 
     @Override
@@ -56,14 +65,14 @@ final class Shot extends CameraCaptureSession.CaptureCallback implements Recordi
     }
 
     @Override
-    public FrameFacts describe(CaptureResult result) {
-        return spec.describe(result);
+    public FrameFacts describe(Image image, CaptureResult result) {
+        return frames.describe(image, result);
     }
 
     @Override
     public void encode(Image image, CaptureResult result, OutputStream out) throws IOException {
-        if (spec.facts.raw) {
-            try (DngCreator dng = new DngCreator(spec.characteristics, result)) {
+        if (frames.facts.raw) {
+            try (DngCreator dng = new DngCreator(frames.spec.characteristics, result)) {
                 dng.setOrientation(exifOrientation).writeImage(out, image);
             }
         } else {

@@ -97,6 +97,7 @@ final class CaptureWriter {
                 .put("version", 1)
                 .put("focal_px", lens.focalPx)
                 .put("principal_point_px", Arrays.asList(lens.centreXPx, lens.centreYPx))
+                .put("lens_distortion", numbers(lens.distortion))
                 .put("sensor_orientation", camera.mounting.sensorDegrees)
                 .put("facing", camera.mounting.front ? "front" : "back")
                 .put("readout_ns", first.skewNs == null ? null : (Object) lens.readoutNs(first.skewNs))
@@ -105,11 +106,18 @@ final class CaptureWriter {
                 .put("clocks", new Json().put("start", start.json()).put("end", end.json()))
                 .put("stabilisation", new Json().put("optical", optical).put("digital", digital))
                 .put("focal_calibrated", lens.calibrated)
-                .put("gyro_bias_removed_rad_s", Arrays.asList(gyroBiasRadS[0], gyroBiasRadS[1], gyroBiasRadS[2]))
+                .put("gyro_bias_removed_rad_s", numbers(gyroBiasRadS))
                 .put("purpose", plan.purpose)
                 .put("frames_requested", plan.frames)
                 .put("cut_short", cutShort)
                 .putAll(camera.extras);
+    }
+
+    private static List<Float> numbers(float[] values) {
+        if (values == null) return null;
+        List<Float> numbers = new ArrayList<>();
+        for (float value : values) numbers.add(value);
+        return numbers;
     }
 
     private static Boolean either(Boolean sofar, Boolean next) {

@@ -43,6 +43,11 @@ public final class FramePairer<I, R> {
         settle(stampNs);
     }
 
+    /** Stops waiting for that result's image. */
+    public void dropResult(long stampNs) {
+        results.remove(stampNs);
+    }
+
     public int waitingImages() {
         return images.size();
     }

@@ -4,7 +4,11 @@ import java.io.File;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.Executor;
 
 /**
@@ -20,7 +24,7 @@ public final class Recording<I, R> {
         /** Starts that many frames; each must end in {@link #onResult} or {@link #onFailure}. */
         void request(int count);
 
-        FrameFacts describe(R result);
+        FrameFacts describe(I image, R result);
 
         /** Called on the disk thread. */
         void encode(I image, R result, OutputStream out) throws IOException;
@@ -54,6 +58,10 @@ public final class Recording<I, R> {
             camera.release(image);
         }
     });
+
+    /** By frame number, which is all that the report of a lost image gives. */
+    private final Map<Long, Long> resultStampsNs = new HashMap<>();
+    private final Set<Long> lostImages = new HashSet<>();
 
     private Stage stage = Stage.WAITING;
     private CaptureWriter writer;
@@ -104,9 +112,17 @@ public final class Recording<I, R> {
         else camera.release(image);
     }
 
-    public void onResult(long stampNs, R result) {
+    public void onResult(long frameNumber, long stampNs, R result) {
         countAnswer();
-        if (stage == Stage.SHOOTING) pairer.addResult(stampNs, result);
+        resultStampsNs.put(frameNumber, stampNs);
+        if (stage == Stage.SHOOTING && !lostImages.contains(frameNumber)) pairer.addResult(stampNs, result);
+    }
+
+    /** Stops waiting for an image. Its request still ends in a result or a failure, before this or after. */
+    public void onImageLost(long frameNumber) {
+        lostImages.add(frameNumber);
+        Long stampNs = resultStampsNs.get(frameNumber);
+        if (stampNs != null) pairer.dropResult(stampNs);
     }
 
     /** A request ended without a result. */
@@ -158,7 +174,7 @@ public final class Recording<I, R> {
     }
 
     private void save(final I image, final R result) {
-        final FrameFacts frame = camera.describe(result);
+        final FrameFacts frame = camera.describe(image, result);
         final Clocks arrival = camera.clocks();
         lastFrameNs = arrival.elapsedRealtimeNs;
         saving++;
