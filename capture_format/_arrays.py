@@ -203,11 +203,12 @@ def _log(name: str, given: Any, warnings: list[str]) -> ImuLog | None:
     if given is None:
         return None
     expected = "(timestamps in ns, (n, 3) values), or n rows of timestamp_ns, x, y, z"
+    times: Any
     if isinstance(given, ImuLog):
         times, values = given.timestamp_ns, given.values
     elif isinstance(given, tuple | list) and len(given) == 2:
         times, values = given
-    elif np.iterable(given):
+    elif hasattr(given, "__len__"):
         rows = _numbers(name, given, expected, (len(given), 4))
         times, values = given.iloc[:, 0] if hasattr(given, "iloc") else [row[0] for row in given], rows[:, 1:]
     else:

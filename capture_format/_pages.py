@@ -16,6 +16,7 @@ from capture_format._shared.sniff import image_format
 from capture_format._stamps import Stamps, name_key
 
 _SUFFIXES = (".tif", ".tiff", ".png", ".webp")
+_MOST_CHANNELS = 4
 _ONE_EACH = "Save each frame as one page, or as a file of its own"
 
 
@@ -90,6 +91,8 @@ def _unreadable_stack(tiff: tifffile.TiffFile) -> str | None:
     if not (tiff.is_imagej or tiff.is_ome or tiff.is_shaped):
         return None
     series = tiff.series[0]
-    if "C" in series.axes and "C" not in series.keyframe.axes and len(series) > 1:
+    channels = series.sizes.get("channel", 1) if series.keyframe.samplesperpixel == 1 else 1
+    # tifffile calls the pages of any plain stack channels, so many of them on one axis are frames.
+    if channels > 1 and (channels <= _MOST_CHANNELS or channels < len(series)):
         return "holds its colour channels as separate pages"
     return "holds several frames in one page" if series.is_truncated else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ _MAIN_TAGS = (270, 271, 272, ORIENTATION, 305, 306, 315, 33432)
 _EXIF_TAGS_IN_MAIN = (33434, 33437, 34850, 34855, 36867, 37377, 37378, 37380, 37383, 37385, 37386, 37521, 41989)
 # The maker note and the interoperability pointer hold offsets into the source; the third is the source's mosaic.
 _NOT_PORTABLE = (37500, 40965, 41730)
+# tifffile, ImageJ and OME keep a stack's shape in the description, and would apply it to a photo that inherited it.
+_DESCRIPTION, _LAYOUT_DESCRIPTION = 270, re.compile(r'^\{.*"shape":|^(shape|ImageJ|SCIFIO)=|OME>\s*$', re.DOTALL)
 
 # Damage reaches the user as one CaptureError or warning of ours.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -66,6 +69,8 @@ def read_exif(path: Path, page: tifffile.TiffPage | None = None) -> Image.Exif:
                 source.endian, source.bigtiff = page.parent.byteorder, page.parent.is_bigtiff
             source.load_from_fp(file, None if page is None else page.offset)
             exif.update({code: source[code] for code in _MAIN_TAGS if code in source})
+            if _LAYOUT_DESCRIPTION.search(str(exif.get(_DESCRIPTION))):
+                del exif[_DESCRIPTION]
             details = {code: source[code] for code in _EXIF_TAGS_IN_MAIN if code in source} | source.get_ifd(EXIF_IFD)
             details = {code: value for code, value in details.items() if code not in _NOT_PORTABLE}
             exif.update({code: ifd for code, ifd in ((EXIF_IFD, details), (GPS_IFD, source.get_ifd(GPS_IFD))) if ifd})

@@ -36,7 +36,7 @@ def readers_of_turned(
     if len(set(forms.values())) < 2:
         return {}
     width, height, orientation = usual = Counter(forms.values()).most_common(1)[0][0]
-    stills, found = list(forms), {}
+    stills, found = list(forms), dict[Still, tuple[Header, Read]]()
     thumbnail = cache(lambda still: _thumbnail(reader(still)()))
 
     def likeness(at: int, turn: int) -> float:

@@ -79,7 +79,8 @@ def correct_linear(
             apply_step(values, step, Stage(samples.pattern, (-1, 1), is_demosaiced))
     if values is not None:
         values = values if samples.codes.ndim == 3 else values[..., 0]
-        codes, black, white = codes_from_floats(values, np.zeros((1, 1, 1)), 1, keep_negatives=samples.black.any())
+        has_footroom = bool(samples.black.any())
+        codes, black, white = codes_from_floats(values, np.zeros((1, 1, 1)), 1, keep_negatives=has_footroom)
         samples = replace(samples, codes=codes, black=black, white=white)
     frame = samples.codes.shape[0], samples.codes.shape[1]
     if first_pattern is None and samples.codes.ndim == 2:  # the one plane of a grey frame serves every colour

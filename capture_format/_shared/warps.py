@@ -46,8 +46,8 @@ class Warp:
 
     @property
     def is_identity(self) -> bool:
-        size, corners = (1000, 1000), np.array([[0.0, 300.0, 999.0], [0.0, 900.0, 999.0]])
-        return all(np.allclose(self.source_px(plane, *corners, size), corners, 0, 1e-4) for plane in range(3))
+        size, (y, x) = (1000, 1000), np.array([[0.0, 300.0, 999.0], [0.0, 900.0, 999.0]])
+        return all(np.allclose(self.source_px(plane, y, x, size), (y, x), 0, 1e-4) for plane in range(3))
 
     def source_px(self, plane: int, y_px: np.ndarray, x_px: np.ndarray, size: Size) -> tuple[np.ndarray, np.ndarray]:
         """Return the (y, x) in the stored image, of `size` (height, width), that each corrected position shows."""

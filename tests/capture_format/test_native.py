@@ -241,3 +241,12 @@ def test_bad_zips_are_refused(tmp_path, monkeypatch, name, size, cause):
         file.writestr(name, bytes(size))
     with pytest.raises(CaptureError, match=cause):
         load(tmp_path / "bad.zip")
+
+
+def test_a_version_may_stand_in_quotes(tmp_path):
+    folder = write_native(tmp_path / "capture")
+    (folder / "camera.json").write_text('{"version": "1", "focal_px": 288}')
+    assert load(folder).camera.focal_px == 288
+    (folder / "camera.json").write_text('{"version": "2"}')
+    with pytest.raises(CaptureError, match="Upgrade"):
+        load(folder)

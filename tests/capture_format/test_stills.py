@@ -125,3 +125,10 @@ def test_our_own_results_are_not_frames_unless_they_are_all_there_is(tmp_path):
     for source in (tmp_path, sorted(tmp_path.iterdir())):
         burst = load(source)
         assert burst.files == (tmp_path / "frame.dng",) and "a.jpg and 2 more" in burst.warnings[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"imagej": True}, {"ome": True}, {"description": "Dusk", "metadata": None}])
+def test_a_stacks_shape_is_not_handed_on_as_a_description(tmp_path, options):
+    tifffile.imwrite(tmp_path / "stack.tif", FRAMES, photometric="rgb", **options)
+    (exif := Image.Exif()).load(load(tmp_path).frames[0].read().exif or b"")
+    assert exif.get(270) == options.get("description")
