@@ -14,7 +14,7 @@ import numpy as np
 from burst._shared.parallel import parallel_map
 from burst.deblur._operator import CELL, blur_operator, cell_corners, split
 from burst.deblur._trajectories import BlurTrajectories
-from burst.merge import WeightedFrame, weigh_frames
+from burst.merge import WeightedFrame, common_white, weigh_frames
 from burst.motion import AlignedBurst, FlowField
 from burst.noise import NoiseModel
 from burst.sensor import DecodedFrame, LinearFrame
@@ -34,9 +34,10 @@ def weigh_blurred(
 
     def weigh(blur_index: int) -> WeightedFrame:
         decoded, flow = aligned.frames[kept_indices[blur_index]], aligned.flows[kept_indices[blur_index]]
+        white = common_white(decoded)
         pair = [
-            _blurred(reference, trajectories, blur_index, still),
-            _blurred(decoded, trajectories, 0, flow.inverted()),
+            _blurred(reference.clipped_at(white), trajectories, blur_index, still),
+            _blurred(decoded.clipped_at(white), trajectories, 0, flow.inverted()),
         ]
         source = weigh_frames(
             replace(aligned, frames=pair, registration=registration, flows=[still, flow]), noise, local=True

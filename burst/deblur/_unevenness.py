@@ -8,15 +8,22 @@ from burst.motion import AlignedBurst
 from burst.noise import NoiseModel
 
 _SIDE, _PATCHES, _MOST_FRAMES = 48, 16, 8
+_ALIKE = 1.5  # the most that a gain may differ from the reference's
 _BAND = 0.05, 0.13  # cycles per pixel: well clear of a mosaic's colour carriers
 
 
 def uneven_blur_px(aligned: AlignedBurst, noise: NoiseModel) -> float | None:
-    """The streak by which a typical frame is softer than the sharpest. It reads low for a long one, and in noise."""
+    """Return the streak by which a typical frame is softer than the sharpest; None where the frames cannot tell.
+
+    It reads low for a long streak, and in noise. Only frames of the reference's exposure are compared, since the others
+    clip elsewhere and have other noise, and either would pass for blur.
+    """
     tracks, shape = aligned.registration.tracks, np.array(aligned.frames[0].frame.shape[::-1])
-    if tracks is None:
+    gains = np.array([decoded.frame.gain for decoded in aligned.frames])
+    alike = np.flatnonzero(abs(np.log(gains)) < np.log(_ALIKE))
+    if tracks is None or len(alike) < 2:
         return None
-    kept_indices = np.unique(np.linspace(0, len(aligned.frames) - 1, _MOST_FRAMES).round().astype(int))
+    kept_indices = alike[np.unique(np.linspace(0, len(alike) - 1, _MOST_FRAMES).round().astype(int))]
     corners = (tracks.predicted_px[kept_indices] - _SIDE / 2).astype(int) // 2 * 2
     inside = np.flatnonzero(((corners >= 0) & (corners <= shape - _SIDE)).all((0, 2)))
     if len(inside) < 3:
@@ -27,7 +34,7 @@ def uneven_blur_px(aligned: AlignedBurst, noise: NoiseModel) -> float | None:
             aligned.frames[kept_index].frame.patches(at, _SIDE)
             for kept_index, at in zip(kept_indices, corners, strict=True)
         ]
-    )
+    ).clip(None, gains[alike].min())
 
     # The mean of each 2×2 quad, which has no colour in it and holds the whole band.
     quads = (patches[..., ::2, ::2] + patches[..., 1::2, ::2] + patches[..., ::2, 1::2] + patches[..., 1::2, 1::2]) / 4

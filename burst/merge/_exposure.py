@@ -6,9 +6,12 @@ import cv2
 import numpy as np
 
 from burst.motion import AlignedBurst
+from burst.noise import NoiseModel
 from burst.sensor import DecodedFrame
 
-_CLIPPED = 0.97
+# The share by which frames of different exposures may differ, though they show the same: a camera's flare, local tone
+# mapping and sharpening follow no one curve.
+_RAW_SLACK, _RENDERED_SLACK = 0.02, 0.08
 
 
 def is_bracket(aligned: AlignedBurst) -> bool:
@@ -17,21 +20,18 @@ def is_bracket(aligned: AlignedBurst) -> bool:
     return max(gains) > 1.2 * min(gains)
 
 
-def incomparable(decoded: DecodedFrame, shape: tuple[int, ...]) -> np.ndarray:
-    """Return a variance for a thumbnail of `shape` that is vast where this frame or the reference may be clipped."""
-    white = np.float32(_CLIPPED * min(decoded.frame.gain, 1))
-    peak = cv2.dilate(cv2.resize(decoded.colour.max(-1), shape[1::-1]), np.ones((3, 3), np.uint8))
-    blind = (peak > 0.8 * white).astype(np.float32) * 1e3
-    return blind if len(shape) == 2 else blind[..., None]
+def common_white(decoded: DecodedFrame) -> float:
+    """Return the radiance up to which a frame compares with the reference; infinite if the two clip alike."""
+    gain = decoded.frame.gain
+    return np.inf if 1 / 1.2 < gain < 1.2 else min(gain, 1.0)
 
 
-def clipping_weight(aligned: AlignedBurst, kept_index: int) -> np.ndarray | float:
-    """Return 1 where a frame is far from clipping, falling smoothly to 0 before any of its samples does."""
-    decoded = aligned.frames[kept_index]
-    if decoded.frame.gain >= max(each.frame.gain for each in aligned.frames) / 1.2:
-        return 1.0
-    pixels, size = decoded.frame.pixels, decoded.factor
-    data = pixels.data if pixels.data.ndim == 2 else pixels.data.max(-1)
-    peak = cv2.dilate(data, np.ones((size, size), np.uint8), anchor=(0, 0))[::size, ::size]
-    clear = (peak[: decoded.grey.shape[0], : decoded.grey.shape[1]] < _CLIPPED * pixels.white).astype(np.float32)
-    return cv2.blur(cv2.erode(clear, np.ones((3, 3), np.uint8)), (3, 3))
+def mapping_variance(decoded: DecodedFrame, image: np.ndarray) -> np.ndarray:
+    """Return the variance that carrying a frame's thumbnail to the reference's exposure adds to it."""
+    return np.square(image * np.float32(_RAW_SLACK if decoded.frame.pixels.transfer == "linear" else _RENDERED_SLACK))
+
+
+def relative_precision(decoded: DecodedFrame, own_noise: NoiseModel, noise: NoiseModel) -> np.ndarray:
+    """Return a frame's precision over the reference's, at each pixel of its grey thumbnail."""
+    level = cv2.GaussianBlur(decoded.grey, (0, 0), 2)
+    return noise.variance(level) / own_noise.variance(level)

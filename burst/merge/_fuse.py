@@ -9,6 +9,7 @@ import numpy as np
 from burst._shared.parallel import Tile, parallel_map, tiles, use_threads
 from burst._shared.separable import halved
 from burst.merge._groups import with_more_noise
+from burst.merge._highlights import Planes, with_highlights
 from burst.merge._plan import MergePlan
 from burst.merge._split_merge import CELL, SplitMerge
 from burst.merge._tile import (
@@ -30,14 +31,9 @@ def fuse(plan: MergePlan, *, out: np.ndarray | None = None) -> LinearImage:
     `out`, float32 (3, H, W) at the plan's scale, receives the radiance if it is given.
     """
     merged = plan.template.blank(plan.scale, out)
-    iterated = plan if plan.demosaics else replace(plan, cg_iterations=max(plan.cg_iterations, (4,), key=sum))
 
     def fill(tile: Tile) -> None:
-        operator = operator_for(plan, tile)
-        if plan.supersampling == 1 and not plan.sources[0].frame.is_mosaic:  # every colour is sampled everywhere
-            image = np.add(*estimate_tile(plan, tile, operator)[:2])
-        else:
-            image = at_scale(plan, spline_values(plan, solve_tile(iterated, tile, operator)[1]))
+        image = with_highlights(plan, tile, _regression)[0]
         target = tile.scaled(plan.scale)
         merged.radiance[:, *target.slices] = image[:, *target.within(grid_of(plan, tile).scaled(plan.scale))]
 
@@ -62,13 +58,28 @@ def _tiles(plan: MergePlan) -> list[Tile]:
     return tiles(plan.shape, 160 if plan.supersampling > 1 else 512 if light else 368, 16)
 
 
-def _fill(plan: MergePlan, out: SplitMerge, tile: Tile) -> None:
+def _regression(plan: MergePlan, tile: Tile) -> Planes:
+    operator, nothing = operator_for(plan, tile), np.zeros((1, 1, 1), np.float32)
+    if plan.supersampling == 1 and not plan.sources[0].frame.is_mosaic:  # every colour is sampled everywhere
+        estimate, half_sum, _, frames = estimate_tile(plan, tile, operator)
+        return estimate + half_sum, nothing, nothing, frames
+    iterated = plan if plan.demosaics else replace(plan, cg_iterations=max(plan.cg_iterations, (4,), key=sum))
+    frames, image = solve_tile(iterated, tile, operator)
+    return at_scale(plan, spline_values(plan, image)), nothing, nothing, at_scale(plan, frames[None])
+
+
+def _unbiased(plan: MergePlan, tile: Tile) -> Planes:
     operator = operator_for(plan, tile)
     estimate, half_sum, half_difference, frames = estimate_tile(plan, tile, operator)
     if plan.draws_noise:
         rng = np.random.default_rng([tile.top, tile.left])
         again = estimate_tile(plan, tile, with_more_noise(operator, plan.noise, rng))
         half_difference = again[0] + again[1] - estimate - half_sum
+    return estimate, half_sum, half_difference, frames
+
+
+def _fill(plan: MergePlan, out: SplitMerge, tile: Tile) -> None:
+    estimate, half_sum, half_difference, frames = with_highlights(plan, tile, _unbiased)
     output, grid = tile.scaled(plan.scale), grid_of(plan, tile).scaled(plan.scale)
     density = plan.sources[0].frame.density
     spread = NoiseModel(plan.noise.shot / density, plan.noise.read / density)

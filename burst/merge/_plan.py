@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from burst.merge._groups import split
 from burst.merge._robustness import WeightedFrame
 from burst.noise import NoiseModel, Vst
 from burst.sensor import LinearImage
+
+if TYPE_CHECKING:
+    from burst.merge._highlights import HighlightLayer
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,6 +45,8 @@ class MergePlan:
     """Whether the noise sample is drawn from the model, since the halves' difference would not mirror it."""
     high_snr: bool = False
     """Whether the frames are mosaics with so little noise that resolution limits the result more."""
+    highlights: tuple[HighlightLayer, ...] = field(default=(), repr=False)
+    """For a bracket, whose `sources` are held to its lowest white: the layers above that, lowest first."""
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -14,6 +14,8 @@ from burst._shared.options import check_choice
 from burst._shared.parallel import Tile, parallel_map, use_threads
 from burst.merge._cross_validate import held_out_error
 from burst.merge._groups import are_even, split
+from burst.merge._highlights import HighlightLayer
+from burst.merge._layers import split_layers
 from burst.merge._plan import MergePlan
 from burst.merge._settings import SETTINGS, MergeSettings
 from burst.merge._weigh import WeightedBurst
@@ -37,6 +39,15 @@ def plan(weighted: WeightedBurst, *, scale: int = 1, preset: str = "balanced") -
     A `scale` of 2 asks for twice the width and height.
     """
     check_choice("scale", scale, (1, 2))
+    (lowest, _), *higher = split_layers(weighted)
+    highlights = tuple(
+        HighlightLayer(_plan_layer(layer, scale, preset), floor, unit)
+        for (layer, unit), floor in zip(higher, weighted.template.exposure_whites, strict=False)
+    )
+    return replace(_plan_layer(lowest, scale, preset), highlights=highlights)
+
+
+def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
     settings, sources, noise, level = SETTINGS[preset], weighted.frames, weighted.noise, weighted.mean_radiance
     reference = sources[weighted.kept_reference].frame
     vst = fit_vst(noise, np.array(reference.pixels.neutral), reference.density, level, len(sources))
@@ -70,8 +81,8 @@ def plan(weighted: WeightedBurst, *, scale: int = 1, preset: str = "balanced") -
 
 def _for_mosaic(plan: MergePlan, snr: float, settings: MergeSettings) -> MergePlan:
     """Set the iterations: the higher the SNR and the sparser the samples, the more a sharp regression is worth."""
-    few, coherence = plan.template.clip_level > 1.2, plan.subpixel_coherence  # few in a bracket's highlights
-    steps = 4 if few or plan.high_snr else 2 if snr > 0.6 * _HIGH_SNR or coherence > _SPARSE else 0
+    coherence = plan.subpixel_coherence
+    steps = 4 if plan.high_snr else 2 if snr > 0.6 * _HIGH_SNR or coherence > _SPARSE else 0
     iterations = max(settings.least_cg_iterations, (min(steps, settings.most_cg_steps),) * (steps > 0), key=sum)
     if coherence > _TRIPOD:  # fitting the samples again would only trade the missing colours for smoothness
         iterations = () if snr > _DIM_SNR else (4,)

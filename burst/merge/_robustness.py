@@ -7,13 +7,13 @@ will be merged into, so background that a subject uncovers can never land on the
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
 
 from burst._shared.parallel import parallel_map
-from burst.merge._exposure import clipping_weight, incomparable, is_bracket
+from burst.merge._exposure import common_white, is_bracket, mapping_variance, relative_precision
 from burst.motion import AlignedBurst, FlowField, local_flow
 from burst.noise import NoiseModel
 from burst.sensor import DecodedFrame, LinearFrame
@@ -60,11 +60,14 @@ class _View:
 def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool) -> list[WeightedFrame]:
     """Weigh each frame against the reference. With `local`, parallax and subjects first get a local flow."""
     decoded_frames, reference = aligned.frames, aligned.reference_frame
-    views = [
-        _view(reference.grey, reference.factor, noise, reference),
-        _view(reference.colour, 2 * reference.factor, noise, reference),
-    ]
     bracketed = is_bracket(aligned)
+
+    @cache
+    def views(white: float) -> list[_View]:
+        held = reference.clipped_at(white)
+        return [_view(held.grey, held.factor, noise, held), _view(held.colour, 2 * held.factor, noise, held)]
+
+    views(np.inf)  # before the threads ask for it
 
     def prepare(kept_index: int) -> WeightedFrame:
         decoded, flow = decoded_frames[kept_index], aligned.flows[kept_index].inverted()
@@ -73,22 +76,16 @@ def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool) -> li
         )
         weight = None
         if decoded is not reference:
-            flow, weight = _robustness(decoded, own_noise, flow, views, noise, local)
-        if not bracketed:
+            white = common_white(decoded)
+            flow, weight = _robustness(decoded.clipped_at(white), own_noise, flow, views(white), noise, local)
+        if not bracketed or decoded is reference:
             return WeightedFrame(
                 decoded.frame, flow, decoded.factor, None if weight is None else cv2.convertScaleAbs(weight, alpha=255)
             )
-        level = cv2.GaussianBlur(decoded.grey, (0, 0), 2)
-        precision = noise.variance(level) / own_noise.variance(level)
-        usual = float(np.median(precision[::4, ::4]))
-        precision *= 1 if weight is None else weight
-        precision *= clipping_weight(aligned, kept_index)
-        peak = max(float(precision.max()), 1e-6)
-        faded = cv2.convertScaleAbs(precision, alpha=255 / peak)
-        # A trace of the reference stays everywhere, for places where it is clipped and the rest are rejected.
-        return WeightedFrame(
-            decoded.frame, flow, decoded.factor, np.maximum(faded, 1) if decoded is reference else faded, peak, usual
-        )
+        precision = relative_precision(decoded, own_noise, noise)
+        peak, usual = float(precision.max()), float(np.median(precision[::4, ::4]))
+        faded = cv2.convertScaleAbs(precision if weight is None else precision * weight, alpha=255 / peak)
+        return WeightedFrame(decoded.frame, flow, decoded.factor, faded, peak, usual)
 
     return parallel_map(prepare, range(len(decoded_frames)))
 
@@ -119,10 +116,10 @@ def _robustness(
 ) -> tuple[FlowField, np.ndarray | None]:
     images = [_smoothed(decoded.grey), _smoothed(decoded.colour)]
     extra: list[np.ndarray | None] = [None, None]
-    if not 0.8 < decoded.frame.gain < 1.25:  # another exposure: noisier, perhaps, and clipped elsewhere
+    if not 0.8 < decoded.frame.gain < 1.25:  # another exposure: noisier, perhaps
         for i, (image, view) in enumerate(zip(images, views, strict=True)):
             surplus = _noise(image, view.factor, own_noise, decoded) - _noise(image, view.factor, noise, decoded)
-            extra[i] = np.maximum(surplus, 0) + incomparable(decoded, image.shape)
+            extra[i] = np.maximum(surplus, 0) + mapping_variance(decoded, image)
 
     def mismatch(flow: FlowField) -> np.ndarray:
         fine, coarse = (views[i].mismatch(images[i], extra[i], flow) for i in range(2))

@@ -3,6 +3,7 @@ from ._aligned import dense_flow as dense_flow
 from ._bounds import barankin_bound as barankin_bound
 from ._bounds import cramer_rao_bound as cramer_rao_bound
 from ._coarse import match as match
+from ._exposure import light_levels as light_levels
 from ._flow import FlowField as FlowField
 from ._flow import flow_from_reference as flow_from_reference
 from ._local import local_flow as local_flow
@@ -17,5 +18,4 @@ from ._projections import projection_filter_width as projection_filter_width
 from ._projections import register_projections as register_projections
 from ._refine import Registration as Registration
 from ._register import register as register
-from ._select import light_levels as light_levels
 from ._tracks import SqrtTransform as SqrtTransform

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from burst.imu import CameraPrior, ClockSync
+from burst.motion._exposure import exposure_whites
 from burst.motion._flow import FlowField
 from burst.motion._refine import Registration
 from burst.sensor import DecodedFrame, LinearImage
@@ -80,10 +81,12 @@ class AlignedBurst:
     def template(self) -> LinearImage:
         """An image without pixels, which has the facts that any combination of these frames has."""
         gains, accelerometer = [each.frame.gain for each in self.frames], self.registration.accelerometer
+        whites = exposure_whites(gains)
         return LinearImage(
             radiance=np.empty((3, 0, 0), np.float32),
             source=self.reference_frame.frame.pixels,
-            clip_level=max(gains) if max(gains) > 1.2 else min(1.0, float(np.mean(gains))),
+            clip_level=whites[-1] if len(whites) > 1 else min(1.0, float(np.mean(gains))),
+            exposure_whites=whites,
             gravity_cam=accelerometer.gravity_m_s2 if accelerometer else None,
         )
 

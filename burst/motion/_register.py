@@ -12,10 +12,11 @@ from burst._shared.parallel import parallel_map, use_threads
 from burst.imu import CameraPrior, camera_prior
 from burst.motion._aligned import AlignedBurst
 from burst.motion._coarse import align_coarsely
+from burst.motion._exposure import guess_exposures, light_levels
 from burst.motion._flow import flow_from_reference
 from burst.motion._patches import Plane
 from burst.motion._refine import Logs, refine_motion
-from burst.motion._select import compare_with_reference, light_levels, sharpness
+from burst.motion._select import compare_with_reference, sharpness
 from burst.motion._tracks import SqrtTransform, textured_points
 from burst.sensor import DecodedBurst
 
@@ -62,15 +63,16 @@ def _registered(
     decoded: DecodedBurst, levels: np.ndarray, position: int, prior: CameraPrior, settings: _Settings
 ) -> AlignedBurst:
     """Register to the frame at this `position` among the decoded ones, whose exposures are `levels`."""
-    frames = [each.scaled(float(levels[position] / level)) for each, level in zip(decoded.frames, levels, strict=True)]
+    guesses = guess_exposures(decoded.frames, levels, position)
+    frames = [guess.of_frame(each) for each, guess in zip(decoded.frames, guesses, strict=True)]
     grey, factor = frames[position].grey, frames[position].factor
     offset = 0.3 * max(cv2.mean(grey)[0], 1e-4)
     transform = SqrtTransform(offset, white=max(min(each.frame.gain for each in frames), 4 * offset))
     motion = align_coarsely([each.grey for each in frames], factor, transform, prior.calibration, position)
-    gains, outlier_frames = compare_with_reference(frames, motion)
+    exposures, outlier_frames = compare_with_reference(decoded.frames, guesses, motion)
     skipped = decoded.skipped | {frames[at].index: reason for at, reason in outlier_frames.items()}
     kept = [at for at in range(len(frames)) if at not in outlier_frames]
-    frames = [frames[at].scaled(float(gains[at])) for at in kept]
+    frames = parallel_map(lambda at: exposures[at].of_frame(decoded.frames[at]), kept)
     motion = replace(motion, reference=kept.index(position), corrections=motion.corrections[kept])
 
     planes = [Plane(each.frame.patches, each.frame.shape) for each in frames]

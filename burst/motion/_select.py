@@ -1,4 +1,4 @@
-"""Which frame to align to, which frames belong with it, and how their exposures compare."""
+"""Chooses the frame to align to, and finds the frames that do not belong with it."""
 
 from __future__ import annotations
 
@@ -9,28 +9,22 @@ import numpy as np
 
 from burst._shared.parallel import parallel_map
 from burst.motion._coarse import match
-from burst.motion._flow import flow_from_reference
+from burst.motion._exposure import SAME_EXPOSURE, AlignedThumbnail, Exposure, aligned_thumbnails, measure_exposures
 from burst.motion._model import GlobalMotion
 from burst.motion._tracks import SqrtTransform
 from burst.sensor import DecodedFrame, grey, halved
 
-_SAME_EXPOSURE = 0.2  # in natural logs
-
-
-def light_levels(decoded_frames: Sequence[DecodedFrame]) -> np.ndarray:
-    """Each frame's exposure on some common scale: as stated, or else from its brightness."""
-    if (
-        all(decoded.nominal_exposure for decoded in decoded_frames)
-        and len({decoded.iso is None for decoded in decoded_frames}) == 1
-    ):
-        return np.array([decoded.nominal_exposure for decoded in decoded_frames])
-    seen = np.array([max(float(np.median(decoded.grey[::4, ::4])), 1e-4) for decoded in decoded_frames])
-    typical = np.median(seen)
-    return np.where(abs(np.log(seen / typical)) < 2 * _SAME_EXPOSURE, typical, seen)
+_WELL_EXPOSED = 0.12  # the light, with white at 1, from which a pixel is bright enough
+_MAJORITY = 2.0  # how many times better exposed other frames must be, to outvote more than half the burst
+_GREY = 1e-4  # the mean gap between a grey frame's colours
 
 
 def sharpness(decoded_frames: Sequence[DecodedFrame], levels: np.ndarray) -> np.ndarray:
-    """A score to choose the reference by. It is 0 for frames of an unusual exposure or unlike their neighbours."""
+    """Return a score to choose the reference by: the energy of each frame's gradient.
+
+    It is 0 for a frame that is grey among coloured ones, unlike its neighbours, lit otherwise than its exposure
+    explains, or not of the exposure that shows most of the scene well.
+    """
     if len(decoded_frames) == 1:
         return np.ones(1)
     means = np.array([max(cv2.mean(decoded.grey)[0], 1e-5) for decoded in decoded_frames])
@@ -49,58 +43,73 @@ def sharpness(decoded_frames: Sequence[DecodedFrame], levels: np.ndarray) -> np.
         lambda i: match(thumbs[i], thumbs[(i + 1) % len(decoded_frames)])[1], range(len(decoded_frames))
     )
     neighbour_similarity = np.maximum(links, np.roll(links, 1))
-    usual = neighbour_similarity >= 0.8 * np.median(neighbour_similarity)
-    for values in (levels, means / levels):  # a bracket, then a flash
-        close = abs(np.log(values / np.sort(values[usual])[(usual.sum() - 1) // 2])) < _SAME_EXPOSURE
-        usual &= close
+    usual = _best_exposed(decoded_frames, levels)
+    coloured = np.array([not _is_grey(decoded) for decoded in decoded_frames])
+    usual &= coloured | ~coloured[usual].any()
+    usual &= neighbour_similarity >= min(
+        0.8 * np.median(neighbour_similarity[usual]), neighbour_similarity[usual].max()
+    )
+    light = means / levels  # a flash stands out in this
+    usual &= abs(np.log(light / np.sort(light[usual])[(usual.sum() - 1) // 2])) < SAME_EXPOSURE
     # Among equals the middle frame is best: the others have moved least from it.
     return np.array(energies) * usual * (1 - 0.03 * abs(np.linspace(-1, 1, len(decoded_frames))))
 
 
+def _best_exposed(decoded_frames: Sequence[DecodedFrame], levels: np.ndarray) -> np.ndarray:
+    """Mark the frames of the exposure at which most pixels are bright enough and not clipped."""
+    alike = abs(np.log(levels[:, None] / levels)) < SAME_EXPOSURE
+    if alike.all():
+        return alike[0]
+
+    def merit(decoded: DecodedFrame) -> float:
+        peak = decoded.colour[::4, ::4].max(-1)
+        return float(np.mean(np.sqrt(np.clip(peak / _WELL_EXPOSED, 0, 1)) * (peak < 0.9)))
+
+    counts = alike.sum(1)
+    merits = alike @ [merit(decoded) for decoded in decoded_frames] / counts
+    # Where exposures are about as good, the one with more frames leaves less to a noisier or clipped frame.
+    return alike[np.argmax(merits * counts**0.1 * np.where(2 * counts > len(levels), _MAJORITY, 1))]
+
+
+def _is_grey(decoded: DecodedFrame) -> bool:
+    colour = decoded.colour[::4, ::4]
+    return not decoded.frame.is_mosaic and bool(np.ptp(colour, axis=-1).mean() <= _GREY * colour.mean())
+
+
 def compare_with_reference(
-    decoded_frames: Sequence[DecodedFrame], motion: GlobalMotion
-) -> tuple[np.ndarray, dict[int, str]]:
-    """The further gain that each frame needs, and by position why some do not belong."""
+    decoded_frames: Sequence[DecodedFrame], guesses: Sequence[Exposure], motion: GlobalMotion
+) -> tuple[list[Exposure], dict[int, str]]:
+    """Return each frame's measured exposure, and by position why some frames do not belong.
 
-    def small(decoded: DecodedFrame) -> tuple[np.ndarray, int]:
-        """Grey, and the share of each pixel that may be clipped."""
-        bright = cv2.inRange(decoded.colour, np.full(3, -np.inf), np.full(3, 0.7 * decoded.frame.gain)) == 0
-        image, factor = np.dstack([grey(decoded.colour), bright]), 2 * decoded.factor
-        while min(image.shape[:2]) >= 120:
-            image, factor = halved(image), 2 * factor
-        return cv2.GaussianBlur(image, (0, 0), 1.5), factor
-
-    reference, factor = small(decoded_frames[motion.reference])
-    offset = 0.2 * max(float(reference[..., 0].mean()), 1e-4)
-
-    def compare(kept_index: int) -> tuple[float, float, float]:
-        seen, inside = flow_from_reference(motion, kept_index).warp(small(decoded_frames[kept_index])[0], factor)
-        usable = (
-            inside
-            & (reference[..., 1] < 0.02)
-            & ((seen[..., 1] < 0.02) | (decoded_frames[kept_index].frame.gain > 0.8))
-        )
-        if usable.sum() < 16:
-            return 1.0, 0.0, float(inside.mean())
-        ours, theirs = np.maximum(reference[usable, 0], 0), np.maximum(seen[usable, 0], 0)
-        bright = ours >= np.median(ours)
-        gain = float(np.median((ours[bright] + 1e-5) / (theirs[bright] + 1e-5)))
-        return gain, float(np.mean(abs(np.log((theirs * gain + offset) / (ours + offset))) > 0.3)), float(inside.mean())
-
-    gains, mismatch, overlap = np.array(parallel_map(compare, range(len(decoded_frames)))).T
+    The frames are as they were decoded, and `guesses` are the exposures that they were aligned at.
+    """
+    thumbnails = aligned_thumbnails(decoded_frames, motion)
+    exposures = measure_exposures(decoded_frames, thumbnails, guesses, motion)
+    reference, is_grey = thumbnails[motion.reference], _is_grey(decoded_frames[motion.reference])
+    errors = [_log_errors(reference, *pair) for pair in zip(thumbnails, exposures, strict=True)]
+    mismatch = np.array([np.mean(each > 0.3) for each in errors])
     others = np.delete(mismatch, motion.reference)
     limit = min(0.5, 0.12 + 2.5 * np.median(others)) if len(others) > 2 else 0.4
     reasons = {}
-    for kept_index in range(len(decoded_frames)):
-        if overlap[kept_index] < 0.1:
-            reasons[kept_index] = "it hardly overlaps the reference frame"
-        elif mismatch[kept_index] > limit:
-            reasons[kept_index] = f"{mismatch[kept_index]:.0%} of it does not match the reference frame"
-        elif (
-            decoded_frames[kept_index].nominal_exposure
-            and not 0.4 < gains[kept_index] < 2.5
-            and decoded_frames[kept_index].frame.is_mosaic
-        ):
-            reasons[kept_index] = "its light is unlike the reference frame's, as with a flash"
+    for at, decoded in enumerate(decoded_frames):
+        surprise = exposures[at].gain / guesses[at].gain
+        if thumbnails[at].inside.mean() < 0.1:
+            reasons[at] = "it hardly overlaps the reference frame"
+        elif mismatch[at] > limit:
+            reasons[at] = f"{mismatch[at]:.0%} of it does not match the reference frame"
+        elif _is_grey(decoded) != is_grey:
+            reasons[at] = f"it is {'in colour' if is_grey else 'grey'}, and the reference frame is not"
+        elif decoded.frame.is_mosaic and not 0.4 < surprise < 2.5 and np.median(errors[at]) > 0.05:
+            reasons[at] = "its light is unlike the reference frame's, as with a flash"
     reasons.pop(motion.reference, None)
-    return np.where(abs(np.log(gains)) < 0.01, 1.0, gains), reasons
+    return exposures, reasons
+
+
+def _log_errors(reference: AlignedThumbnail, other: AlignedThumbnail, exposure: Exposure) -> np.ndarray:
+    """Return how far a frame's light is from the reference's, in natural logs, wherever clipping does not hide it."""
+    usable = other.inside & reference.unclipped & (other.unclipped | (exposure.gain > 0.8))
+    if usable.sum() < 16:
+        return np.zeros(1)
+    ours, theirs = (np.maximum(grey(each), 0) for each in (reference.colour, exposure.of_light(other.colour)))
+    offset = 0.2 * max(float(ours.mean()), 1e-4)
+    return abs(np.log((theirs[usable] + offset) / (ours[usable] + offset)))

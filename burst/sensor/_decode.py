@@ -10,8 +10,9 @@ import numpy as np
 from burst._shared.parallel import parallel_map, use_threads
 from burst.sensor._correction import DefectCorrection
 from burst.sensor._linear import LinearFrame
-from burst.sensor._thumbnails import thumbnails
+from burst.sensor._thumbnails import binned_radiance, thumbnails
 from capture_format import Burst, CaptureError
+from capture_format._shared.aperture import f_number
 
 _SMALLEST_PX = 16
 
@@ -30,12 +31,28 @@ class DecodedFrame:
     nominal_exposure: float | None
     """Exposure time times ISO, where the files give them."""
     iso: int | None
+    f_number: float | None = None
 
     def scaled(self, gain: float) -> DecodedFrame:
         if gain == 1:
             return self
         frame, gain32 = replace(self.frame, gain=self.frame.gain * gain), np.float32(gain)
         return replace(self, frame=frame, grey=self.grey * gain32, colour=self.colour * gain32)
+
+    def with_response(self, table: np.ndarray) -> DecodedFrame:
+        """Return a rendered frame whose codes, evenly spaced along a (3, n) `table`, stand for the light in it."""
+        gain = float(table.max())
+        frame = replace(self.frame, gain=gain, response=table / gain)
+        grey, colour = thumbnails(frame, self.factor)
+        return replace(self, frame=frame, grey=grey, colour=colour)
+
+    def clipped_at(self, ceiling: float) -> DecodedFrame:
+        """Return the frame as if it had clipped at this radiance, in the thumbnails too."""
+        if ceiling >= self.frame.ceiling:
+            return self
+        frame = replace(self.frame, ceiling=ceiling)
+        grey, colour = binned_radiance(frame, self.factor)
+        return replace(self, frame=frame, grey=grey, colour=colour)
 
     def corrected(self, correction: DefectCorrection, *, overwrite: bool) -> DecodedFrame:
         """Return the frame with its defects corrected, in the thumbnails too, or they would pass for motion."""
@@ -100,7 +117,7 @@ def decode(capture: Burst, *, reference: int | None = None, leave_out: Collectio
         if frame.shape != (capture.height, capture.width):
             return CaptureError(source.name, "is not the size of the other frames", "Remove it from the burst")
         light = source.exposure_ns * float(source.iso or 1) if source.exposure_ns else None
-        return DecodedFrame(index, frame, factor, *thumbnails(frame, factor), light, source.iso)
+        return DecodedFrame(index, frame, factor, *thumbnails(frame, factor), light, source.iso, f_number(pixels.exif))
 
     results = parallel_map(read, wanted)
     decoded_frames = [result for result in results if isinstance(result, DecodedFrame)]

@@ -22,6 +22,8 @@ class LinearImage:
     """The RMS noise that is left, in sRGB-encoded units before any exposure gain; None where it is not known."""
     clip_level: float = 1.0
     """The radiance at which every frame clips."""
+    exposure_whites: tuple[float, ...] = (1.0,)
+    """The radiance at which each distinct exposure clips, in rising order. A bracket has more than one."""
     scale: int = 1
     """Its pixels per pixel of the reference, along each side."""
     gravity_cam: np.ndarray | None = None

@@ -27,6 +27,10 @@ class LinearFrame:
     gain: float = 1.0
     """Scales this frame's light to the reference frame's."""
     correction: DefectCorrection | None = None
+    response: np.ndarray | None = None
+    """(3, n): a rendered frame's light at evenly spaced codes, from 0 to 1, where that is not the sRGB curve's."""
+    ceiling: float = np.inf
+    """`radiance` is held to this, to match a frame that clips there."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -39,6 +43,11 @@ class LinearFrame:
     def light(self, codes: np.ndarray) -> np.ndarray:
         """float32 light of RGB codes (..., 3), or of mosaic codes whose colours will be averaged."""
         pixels = self.pixels
+        if self.response is not None:
+            tables = self._response_at(np.arange(np.iinfo(codes.dtype).max + 1)).astype(np.float32)
+            if codes.dtype == np.uint8:
+                return cv2.LUT(codes, np.ascontiguousarray(tables.T[None]))
+            return tables[np.arange(3), codes]
         if pixels.transfer == "srgb":
             table = _srgb_table(pixels.white, np.iinfo(codes.dtype).max + 1)
             if codes.dtype == np.uint8:
@@ -48,6 +57,11 @@ class LinearFrame:
         light = codes - black
         light *= 1 / (np.float32(pixels.white) - black)
         return light
+
+    def _response_at(self, codes: np.ndarray) -> np.ndarray:
+        assert self.response is not None
+        knots = np.linspace(0, self.pixels.white, self.response.shape[1])
+        return np.array([np.interp(codes, knots, curve) for curve in self.response])
 
     @cached_property
     def sites(self) -> np.ndarray:
@@ -65,7 +79,9 @@ class LinearFrame:
         """(sites, codes): the radiance of each code. Codes above the table's last are as bright as that."""
         pixels = self.pixels
         codes = np.arange(int(pixels.white) + 1)
-        if pixels.transfer == "srgb":
+        if self.response is not None:
+            light = self._response_at(codes)[self.sites[:, 2]]
+        elif pixels.transfer == "srgb":
             light = np.tile(srgb.decode(codes / pixels.white), (len(self.sites), 1))
         else:
             black = np.resize(pixels.black, len(self.sites))[:, None]
@@ -84,7 +100,7 @@ class LinearFrame:
             _look_up(codes.reshape(len(codes), -1), *corner, self.tables, out)
         if self.correction:
             self.correction.apply(out[0], box, self.gain)
-        return out
+        return out if self.ceiling == np.inf else np.minimum(out, np.float32(self.ceiling), out=out)
 
     @cached_property
     def levels(self) -> np.ndarray:

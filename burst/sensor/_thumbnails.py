@@ -7,8 +7,9 @@ import numpy as np
 
 from burst._shared import simd
 from burst._shared.jit import precompiled
+from burst._shared.parallel import Tile
 from burst._shared.separable import empty
-from burst.sensor._linear import LinearFrame, grey
+from burst.sensor._linear import LinearFrame, grey, to_sites
 
 _first_quads, _last_quads = (
     simd.shuffle(*(first + lane // 4 * 2 + lane % 2 + 16 * (lane // 2 % 2) for lane in range(16))) for first in (0, 8)
@@ -32,6 +33,19 @@ def thumbnails(frame: LinearFrame, factor: int) -> tuple[np.ndarray, np.ndarray]
     lines = empty((2 * frame.shape[1],)), empty((2 * width + 4,))
     _bin(pixels.data, factor, frame.levels, np.ascontiguousarray(shares, np.float32), *lines, fine, coarse)
     return fine, coarse
+
+
+def binned_radiance(frame: LinearFrame, factor: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return what `thumbnails` does, more slowly, from the radiance itself: with its corrections and its ceiling."""
+    height, width = (length // factor for length in frame.shape)
+    binned, cfa = np.zeros((height, width, 3), np.float32), frame.pixels.cfa
+    for top in range(0, height, 64):
+        band = binned[top : top + 64]
+        planes = frame.radiance(Tile(top, 0, top + len(band), width).scaled(factor))
+        for colour, plane in zip(cfa or range(3), to_sites(planes) if cfa else planes, strict=True):
+            share = 1 / cfa.count(colour) if cfa else 1
+            band[..., colour] += cv2.resize(plane, (width, len(band)), interpolation=cv2.INTER_AREA) * share
+    return grey(binned), halved(binned)
 
 
 def halved(image: np.ndarray) -> np.ndarray:
