@@ -19,6 +19,8 @@ Planes = tuple[np.ndarray, ...]
 
 _HANDOVER = 0.76, 0.92  # of a layer's white; noise and ringing leave a clipped value a little under it
 _SUPPORT = 0.05, 0.4  # in frames
+_STEEP = 2.5, 5.0  # the ratio of the most to the least light within two pixels
+_DEEP = 1.5, 3.0  # times the white below
 _LEAST_SHARE = 0.95  # clipping only ever takes light away, so no layer may be much darker than the one below
 _COLOUR_SIGMA_PX = 1.2
 _FILL_FACTOR = 8
@@ -34,6 +36,11 @@ class HighlightLayer:
     """The white of the layer below."""
     unit: float
     """The precision, where the reference's is 1, that a weight of 1 in `plan` stands for."""
+
+    @cached_property
+    def lightest(self) -> float:
+        """The weight of the frame that counts least, among those that measure in this layer."""
+        return min(each.precision for each in self.plan.sources if each.frame.ceiling < np.inf)
 
     @cached_property
     def surroundings(self) -> np.ndarray:
@@ -58,21 +65,46 @@ def with_highlights(plan: MergePlan, tile: Tile, estimate: Callable[[MergePlan, 
     for layer in plan.highlights:
         below = planes[0] + planes[1]
         clipped = _ramp(below / np.float32(layer.floor), *_HANDOVER)
-        share = clipped.max(0)
-        if not share[tile.grown(4).scaled(plan.scale).within(grid)].any():
+        if not clipped[:, *tile.grown(4).scaled(plan.scale).within(grid)].any():
             break
         smooth, change, noise, frames = estimate(layer.plan, tile)
-        above = np.maximum(smooth + change, below * np.float32(_LEAST_SHARE))
-        if plan.sources[0].frame.is_mosaic:
-            above = _with_smooth_colour(above, _COLOUR_SIGMA_PX * plan.scale)
-        support = _ramp(frames[0], *_SUPPORT)
-        lower = planes[0]
-        if (share * (1 - support)).any():
+        above, share = _handed_over(layer, smooth + change, below, clipped)
+        support, lower = _ramp(frames / np.float32(layer.lightest), *_SUPPORT), planes[0]
+        if (clipped * (1 - support)).any():
             lower = lower + clipped * np.maximum(_guessed(layer, below, grid) - below, 0)
-        share *= support
-        upper = above - change, change, noise, frames * np.float32(layer.unit)
-        planes = tuple(low + share * (high - low) for low, high in zip((lower, *planes[1:]), upper, strict=True))
+        share = share * support
+        planes = (
+            _mixed(lower, above - change, share),
+            _mixed(planes[1], change, share),
+            _mixed(planes[2], noise, share),
+            _mixed(planes[3], frames * np.float32(layer.unit), share.max(0)),
+        )
     return planes
+
+
+def _handed_over(
+    layer: HighlightLayer, above: np.ndarray, below: np.ndarray, clipped: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the higher layer's light, and the share that it is to have of each colour."""
+    plan, any_clipped = layer.plan, clipped.max(0, keepdims=True)
+    reference = plan.sources[plan.kept_reference].frame
+    if reference.ceiling < np.inf:  # the reference is whole in it, so it is never the worse choice
+        return above, any_clipped
+    # A colour that did not clip stays with the many frames below, except where the clipping has spoilt it.
+    if reference.is_mosaic:  # on a lamp's very edge, where a mosaic cannot tell the colour
+        light, window = np.maximum(above.sum(0), 1e-6), np.ones((4 * plan.scale + 1,) * 2, np.uint8)
+        spoilt = _ramp(cv2.dilate(light, window) / np.maximum(cv2.erode(light, window), layer.floor / 2), *_STEEP)
+        floored = np.maximum(above, below * np.float32(_LEAST_SHARE))
+        above = _mixed(above, _with_smooth_colour(floored, _COLOUR_SIGMA_PX * plan.scale), spoilt)
+    else:  # deep in a highlight, which a camera bleaches
+        spoilt = _ramp(above.max(0) / np.float32(layer.floor), *_DEEP)
+    return np.where(clipped > 0, np.maximum(above, below * np.float32(_LEAST_SHARE)), above), np.maximum(
+        clipped, any_clipped * spoilt
+    )
+
+
+def _mixed(first: np.ndarray, second: np.ndarray, share: np.ndarray) -> np.ndarray:
+    return first + share * (second - first)
 
 
 def _ramp(values: np.ndarray, start: float, end: float) -> np.ndarray:

@@ -8,6 +8,7 @@ times as bright as its surroundings, at which a linear estimator rings in all co
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,11 +24,14 @@ def split_layers(weighted: WeightedBurst) -> list[tuple[WeightedBurst, float]]:
     if len(whites) < 2:
         return [(weighted, 1.0)]
     lowest = replace(weighted, frames=[_held(source, whites[0]) for source in weighted.frames])
-    return [(lowest, 1.0), *(_layer(weighted, *pair) for pair in zip(whites, whites[1:], strict=False))]
+    return [(lowest, 1.0), *(_layer(weighted, *pair) for pair in pairwise(whites))]
 
 
 def _layer(weighted: WeightedBurst, floor: float, white: float) -> tuple[WeightedBurst, float]:
-    """Return the burst that serves from `floor` to `white`, with weights relative to its best frame's."""
+    """Return the burst that serves from `floor` to `white`, with weights relative to its best frame's.
+
+    The frames that measure in it have `white` as their ceiling. A reference that clips sooner has none.
+    """
     reference = weighted.kept_reference
     members = [at for at, source in enumerate(weighted.frames) if source.frame.gain >= white or at == reference]
     sources = [weighted.frames[at] for at in members]

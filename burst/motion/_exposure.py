@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -30,7 +31,7 @@ _FLAT = 0.04  # the contrast, in codes, at which a sample counts half: a mean ac
 
 @dataclass(frozen=True, eq=False)
 class AlignedThumbnail:
-    """A frame at 60 to 120 pixels, smoothed, in the reference's geometry and in its own light."""
+    """A frame at 60 to 120 pixels, in the reference's geometry and in its own light."""
 
     colour: np.ndarray
     inside: np.ndarray
@@ -58,7 +59,7 @@ def light_levels(decoded_frames: Sequence[DecodedFrame]) -> np.ndarray:
     shares = np.linspace(0.02, 0.98, 25)
     quantiles = np.array([np.quantile(_spread(decoded.colour, 2000).max(-1), shares) for decoded in decoded_frames])
     order, logs = np.argsort(quantiles.mean(1)), np.zeros(len(decoded_frames))
-    for darker, brighter in zip(order, order[1:], strict=False):
+    for darker, brighter in pairwise(order):
         # The brightest tones that neither frame clips: black is noise, and white is the same at any exposure.
         usable = np.flatnonzero(quantiles[brighter] < 0.8)[-12:] if quantiles[brighter, 0] < 0.8 else [0]
         low, high = np.maximum(quantiles[[darker, brighter]][:, usable], 1e-4)
@@ -86,12 +87,13 @@ def aligned_thumbnails(decoded_frames: Sequence[DecodedFrame], motion: GlobalMot
     def thumbnail(at: int) -> AlignedThumbnail:
         decoded = decoded_frames[at]
         bright = cv2.inRange(decoded.colour, np.full(3, -np.inf), np.full(3, 0.7)) == 0
-        colour, clipped, factor = decoded.colour, bright.astype(np.float32), 2 * decoded.factor
+        # At an edge, a cell whose mean is modest may still hold clipped samples.
+        clipped = cv2.dilate(bright.view(np.uint8), np.ones((3, 3), np.uint8)).astype(np.float32)
+        colour, factor = decoded.colour, 2 * decoded.factor
         while min(clipped.shape) >= 120:
             colour, clipped, factor = halved(colour), halved(clipped), 2 * factor
-        image = cv2.GaussianBlur(np.dstack([colour, clipped]), (0, 0), 1.5)
-        image, inside = flow_from_reference(motion, at).warp(image, factor)
-        return AlignedThumbnail(np.ascontiguousarray(image[..., :3]), inside, image[..., 3] < 0.02)
+        image, inside = flow_from_reference(motion, at).warp(np.dstack([colour, clipped]), factor)
+        return AlignedThumbnail(np.ascontiguousarray(image[..., :3]), inside, image[..., 3] < 0.01)
 
     return parallel_map(thumbnail, range(len(decoded_frames)))
 

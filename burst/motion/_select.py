@@ -46,9 +46,8 @@ def sharpness(decoded_frames: Sequence[DecodedFrame], levels: np.ndarray) -> np.
     usual = _best_exposed(decoded_frames, levels)
     coloured = np.array([not _is_grey(decoded) for decoded in decoded_frames])
     usual &= coloured | ~coloured[usual].any()
-    usual &= neighbour_similarity >= min(
-        0.8 * np.median(neighbour_similarity[usual]), neighbour_similarity[usual].max()
-    )
+    typical = np.median(neighbour_similarity[usual])
+    usual &= neighbour_similarity >= typical - 0.2 * abs(typical)
     light = means / levels  # a flash stands out in this
     usual &= abs(np.log(light / np.sort(light[usual])[(usual.sum() - 1) // 2])) < SAME_EXPOSURE
     # Among equals the middle frame is best: the others have moved least from it.
@@ -107,9 +106,13 @@ def compare_with_reference(
 
 def _log_errors(reference: AlignedThumbnail, other: AlignedThumbnail, exposure: Exposure) -> np.ndarray:
     """Return how far a frame's light is from the reference's, in natural logs, wherever clipping does not hide it."""
-    usable = other.inside & reference.unclipped & (other.unclipped | (exposure.gain > 0.8))
-    if usable.sum() < 16:
+    clear = reference.unclipped & (other.unclipped | (exposure.gain > 0.8))
+    usable = other.inside & (cv2.GaussianBlur(clear.astype(np.float32), (0, 0), 1.5) > 0.95)
+    if usable.sum() < 0.03 * usable.size:
         return np.zeros(1)
-    ours, theirs = (np.maximum(grey(each), 0) for each in (reference.colour, exposure.of_light(other.colour)))
+    ours, theirs = (
+        np.maximum(cv2.GaussianBlur(grey(each), (0, 0), 1.5), 0)
+        for each in (reference.colour, exposure.of_light(other.colour))
+    )
     offset = 0.2 * max(float(ours.mean()), 1e-4)
     return abs(np.log((theirs[usable] + offset) / (ours[usable] + offset)))
