@@ -14,7 +14,7 @@ import burst
 from burst import motion, regression
 from burst._shared.parallel import use_threads
 from burst._shared.srgb import encode
-from burst.motion._coarse import match
+from burst.motion import match
 from burst.sensor._linear import LinearFrame
 from burst.sensor._thumbnails import thumbnails
 from burst.simulate import simulate

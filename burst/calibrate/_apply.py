@@ -46,7 +46,7 @@ def apply_profile(
 
     capture = _restated(capture, known, scale)
     calibration = _calibration(nominal_calibration(capture), known)
-    if (
+    if "k1" in known and (
         not -0.15
         < calibration.k1 * (calibration.width**2 + calibration.height**2) / (2 * calibration.focal_px) ** 2
         < 0.65
@@ -102,10 +102,11 @@ def _restated(capture: Burst, known: dict[str, Any], scale: float) -> Burst:
 
 
 def _calibration(calibration: CameraImuCalibration, known: dict[str, Any]) -> CameraImuCalibration:
+    if "k1" in known and "focal_px" in known:  # k1 is in units of the focal length
+        calibration = replace(calibration, k1=known["k1"], higher_distortion=(0.0,) * 4)
     cam_from_gyro = calibration.cam_from_gyro / known.get("gyro_gain", 1.0)
     return replace(
         calibration,
-        k1=known.get("k1", 0.0) if "focal_px" in known else 0.0,  # k1 is in units of the focal length
         cam_from_gyro=cam_from_gyro,
         bias_rad_s=cam_from_gyro @ known.get("gyro_bias_rad_s", np.zeros(3)),
         ois_gain=known.get("stabilisation", calibration.ois_gain),

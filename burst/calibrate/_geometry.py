@@ -101,6 +101,7 @@ class _Problem:
             base,
             focal_px=np.exp(values[LOG_FOCAL]),
             k1=values[K1],
+            higher_distortion=(0.0,) * 4,  # a profile holds k1 alone
             readout_s=values[READOUT_S],
             ois_gain=values[STABILISED],
             cam_from_gyro=cam_from_gyro,

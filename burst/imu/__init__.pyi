@@ -19,4 +19,5 @@ from ._prior import perturb as perturb
 from ._sync import ClockSync as ClockSync
 from ._sync import image_turns_px as image_turns_px
 from ._sync import missing_log as missing_log
+from ._sync import predicted_steps_px as predicted_steps_px
 from ._sync import synchronise as synchronise

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from burst.imu._lens import Lens
 from capture_format import Burst
 
 _TYPICAL_FOCAL_PER_LONG_SIDE = 0.78  # a phone's main camera, about 27 mm equivalent
@@ -22,6 +24,10 @@ class CameraImuCalibration:
     principal_point_px: tuple[float, float]
     k1: float = 0.0
     """A ray at normalised radius r lands at r (1 + k1 r²)."""
+    higher_distortion: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+    """k2, k3, p1 and p2, where the files state them."""
+    barrel: tuple[float, float] = (0.0, 0.0)
+    """The further radial distortion that the frames showed; see `Lens`."""
     readout_s: float = 0.0
     readout_direction: str = "down"
     offset_s: float = 0.0
@@ -41,19 +47,30 @@ class CameraImuCalibration:
         share = points[..., 1] / max(self.height - 1, 1) if upright else points[..., 0] / max(self.width - 1, 1)
         return share if self.readout_direction in ("down", "right") else 1 - share
 
+    @cached_property
+    def lens(self) -> Lens | None:
+        """The distortion; None for a pinhole."""
+        stated, corner_px = (self.k1, *self.higher_distortion), float(np.hypot(self.width, self.height)) / 2
+        return Lens(stated, self.barrel, self.focal_px, corner_px) if any(stated) or any(self.barrel) else None
+
+    def undistorted(self, points: np.ndarray) -> np.ndarray:
+        """Return where a pinhole camera would show these (..., 2) pixels."""
+        centre = self.principal_point_px
+        return self.lens.undistorted(points - centre) + centre if self.lens else points
+
+    def distorted(self, ideal: np.ndarray) -> np.ndarray:
+        """Return the inverse of `undistorted`."""
+        centre = self.principal_point_px
+        return self.lens.distorted(ideal - centre) + centre if self.lens else ideal
+
     def rays(self, points: np.ndarray) -> np.ndarray:
-        """(..., 3) directions, with z = 1, of (..., 2) pixels."""
-        ideal = bent = (points - self.principal_point_px) / self.focal_px
-        for _ in range(8 if self.k1 else 0):
-            ideal = bent / (1 + self.k1 * (ideal**2).sum(-1, keepdims=True))
+        """Return the (..., 3) directions, with z = 1, of (..., 2) pixels."""
+        ideal = (self.undistorted(points) - self.principal_point_px) / self.focal_px
         return np.concatenate([ideal, np.ones_like(ideal[..., :1])], -1)
 
     def project(self, rays: np.ndarray) -> np.ndarray:
-        """The inverse of `rays`."""
-        ideal = rays[..., :2] / np.maximum(rays[..., 2:], 1e-3)
-        if self.k1:
-            ideal = ideal * (1 + self.k1 * (ideal**2).sum(-1, keepdims=True))
-        return ideal * self.focal_px + self.principal_point_px
+        """Return the inverse of `rays`."""
+        return self.distorted(rays[..., :2] / np.maximum(rays[..., 2:], 1e-3) * self.focal_px + self.principal_point_px)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +112,14 @@ def nominal_calibration(capture: Burst) -> CameraImuCalibration:
     orientation = camera.sensor_orientation
     if orientation is None:
         orientation = 0 if height > width else 90 if facing == "back" else 270
+    k1, *higher = camera.lens_distortion or (0.0,) * 5
     return CameraImuCalibration(
         width=width,
         height=height,
         focal_px=camera.focal_px or _TYPICAL_FOCAL_PER_LONG_SIDE * max(width, height),
         principal_point_px=camera.principal_point_px or ((width - 1) / 2, (height - 1) / 2),
+        k1=k1,
+        higher_distortion=tuple(higher),
         readout_s=_TYPICAL_READOUT_S if camera.readout_ns is None else camera.readout_ns * 1e-9,
         readout_direction=camera.readout_direction or ("left" if height > width else "down"),
         offset_s=(camera.offset_hint_ns or 0) * 1e-9,

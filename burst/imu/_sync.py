@@ -60,6 +60,34 @@ def image_turns_px(path_turns: np.ndarray, calibration: CameraImuCalibration) ->
     )
 
 
+def predicted_steps_px(
+    gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration, offsets_s: np.ndarray
+) -> np.ndarray | None:
+    """Return (offsets, steps, 3): the image motion from frame to frame that the log predicts at each clock offset.
+
+    The motion is as in `image_turns_px`. It is None where the log is nearly empty or the frames are not in order.
+    """
+    if len(gyro.timestamp_ns) < 4 or len(timing.start_s) < 2 or np.diff(timing.start_s).min() <= 0:
+        return None
+    turns = _logged_turns(gyro, timing, calibration, offsets_s)[0] @ calibration.cam_from_gyro.T
+    return image_turns_px(turns - calibration.bias_rad_s * np.diff(timing.start_s)[:, None], calibration)
+
+
+def _logged_turns(
+    gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration, offsets_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The logged turn between frames, (offsets, steps, 3), and whether the log covers each."""
+    middle_s, exposure_s = timing.middle_s(calibration), timing.exposure_s
+    span_s = middle_s[0] - exposure_s[0] + offsets_s[0], middle_s[-1] + exposure_s[-1] + offsets_s[-1]
+    time_s, rate = excerpt(gyro, timing.origin_ns, *span_s)
+    angle, at_s = integrate(time_s, rate), middle_s + offsets_s[:, None]
+    count = int(np.clip(exposure_s.max() / 0.01, 1, 24))
+    phases = (np.arange(count) + 0.5) / count - 0.5
+    mean = sum(interpolate(at_s + phase * exposure_s, time_s, angle) for phase in phases) / count
+    missing_s = unlogged_s(time_s, (at_s - exposure_s / 2)[:, :-1], (at_s + exposure_s / 2)[:, 1:])
+    return np.diff(mean, axis=1), (missing_s < 0.02 * np.diff(middle_s)).astype(float)
+
+
 def missing_log(capture: Burst) -> str | None:
     """Say why a capture has nothing to synchronise, or return None if it has."""
     if capture.gyro is None:
@@ -222,16 +250,7 @@ class _Search:
                 )
 
     def _turns(self, offsets_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The logged turn between frames, (offsets, steps, 3), and whether the log covers each."""
-        middle_s, exposure_s = self.timing.middle_s(self.calibration), self.timing.exposure_s
-        span_s = middle_s[0] - exposure_s[0] + offsets_s[0], middle_s[-1] + exposure_s[-1] + offsets_s[-1]
-        time_s, rate = excerpt(self.gyro, self.timing.origin_ns, *span_s)
-        angle, at_s = integrate(time_s, rate), middle_s + offsets_s[:, None]
-        count = int(np.clip(exposure_s.max() / 0.01, 1, 24))
-        phases = (np.arange(count) + 0.5) / count - 0.5
-        mean = sum(interpolate(at_s + phase * exposure_s, time_s, angle) for phase in phases) / count
-        missing_s = unlogged_s(time_s, (at_s - exposure_s / 2)[:, :-1], (at_s + exposure_s / 2)[:, 1:])
-        return np.diff(mean, axis=1), (missing_s < 0.02 * self.durations_s).astype(float)
+        return _logged_turns(self.gyro, self.timing, self.calibration, offsets_s)
 
     def centred(self, steps: np.ndarray, logged: np.ndarray) -> np.ndarray:
         durations = (logged * self.durations_s)[..., None]

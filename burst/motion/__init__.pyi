@@ -2,7 +2,6 @@ from ._aligned import AlignedBurst as AlignedBurst
 from ._aligned import dense_flow as dense_flow
 from ._bounds import barankin_bound as barankin_bound
 from ._bounds import cramer_rao_bound as cramer_rao_bound
-from ._coarse import match as match
 from ._exposure import light_levels as light_levels
 from ._flow import FlowField as FlowField
 from ._flow import flow_from_reference as flow_from_reference
@@ -18,4 +17,5 @@ from ._projections import projection_filter_width as projection_filter_width
 from ._projections import register_projections as register_projections
 from ._refine import Registration as Registration
 from ._register import register as register
+from ._search import match as match
 from ._tracks import SqrtTransform as SqrtTransform

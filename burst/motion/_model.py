@@ -1,18 +1,20 @@
 """Where each reference pixel falls in each frame: the gyro's per-row rotation, then a correction from the images.
 
 A correction is in pixels at half the long side: a homography's eight numbers, then nine for how the camera turned
-while the shutter rolled.
+while the shutter rolled. It acts between pinhole images, so the lens's distortion is taken off before and put on after.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from burst.imu import CameraImuCalibration, CameraPath
 
 TERMS = 17
+_TYPICAL_HALF_VIEW = 0.64  # half the long side, over the focal length
 
 
 def normalised(points: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
@@ -22,26 +24,34 @@ def normalised(points: np.ndarray, calibration: CameraImuCalibration) -> np.ndar
 
 
 def basis(points: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
-    """(n, 2, TERMS): the flow of each term of a small correction."""
-    u, v = normalised(points, calibration).T
-    one, zero = np.ones_like(u), np.zeros_like(u)
-    homography = np.array([[one, u, v, zero, zero, zero, u * u, u * v], [zero, zero, zero, one, u, v, u * v, v * v]])
+    """Return (n, 2, TERMS): the flow at these pixels of each term of a small correction."""
+    flows = pinhole_basis(points, calibration)
+    if calibration.lens is None:
+        return flows
+    ideal = calibration.undistorted(points)
+    stretch = [calibration.distorted(ideal + step) - calibration.distorted(ideal - step) for step in np.eye(2) / 2]
+    return np.stack(stretch, -1) @ flows
+
+
+def pinhole_basis(points: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
+    """Return `basis` as it is before the lens distorts it."""
+    u, v = normalised(calibration.undistorted(points), calibration).T
+    flows = np.zeros((len(points), 2, TERMS))
+    flows[:, 0, 0], flows[:, 0, 1], flows[:, 0, 2] = flows[:, 1, 3], flows[:, 1, 4], flows[:, 1, 5] = 1, u, v
+    uu, uv, vv = u * u, u * v, v * v
+    flows[:, 0, 6], flows[:, 0, 7], flows[:, 1, 6], flows[:, 1, 7] = uu, uv, uv, vv
+    # A little yaw, pitch and roll. A typical lens is assumed, to keep the basis fixed.
+    slant = _TYPICAL_HALF_VIEW**2
+    turns = np.array([[1 + slant * uu, slant * uv, -v], [slant * uv, 1 + slant * vv, u]]).transpose(2, 0, 1)
     scan = np.clip(2 * calibration.scan(points) - 1, -1.2, 1.2)[:, None, None]
-    turns = turn_flows(points, calibration)
-    profiles = scan_profiles(scan)
-    return np.concatenate([homography.transpose(2, 0, 1), *(turns * profile for profile in profiles)], -1)
+    for order, profile in enumerate(scan_profiles(scan)):
+        flows[..., 8 + 3 * order : 11 + 3 * order] = turns * profile
+    return flows
 
 
 def scan_profiles(scan: np.ndarray) -> tuple[np.ndarray, ...]:
     """Legendre's first three polynomials, for a scan from -1 to 1."""
     return scan, scan**2 - 1 / 3, scan**3 - 0.6 * scan
-
-
-def turn_flows(points: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
-    """(n, 2, 3): the flow of a little yaw, pitch and roll. A typical lens is assumed, to keep the basis fixed."""
-    u, v = normalised(points, calibration).T
-    x, y = u * 0.64, v * 0.64
-    return np.array([[1 + x * x, x * y, -v], [x * y, 1 + y * y, u]]).transpose(2, 0, 1)
 
 
 def control_points(calibration: CameraImuCalibration) -> np.ndarray:
@@ -62,23 +72,25 @@ class GlobalMotion:
         """(frames, n, 2) for (n, 2) reference pixels."""
         frames = list(range(len(self.corrections))) if frames is None else frames
         turned = self.path.positions(self.reference, frames, points) if self.path else points[None]
-        H, x, y = (
-            self._homographies()[frames][..., None],
-            turned[..., :1].swapaxes(1, 2),
-            turned[..., 1:].swapaxes(1, 2),
-        )
-        mapped = H[:, :, 0] * x + H[:, :, 1] * y + H[:, :, 2]
-        bends = basis(points, self.calibration)[..., 8:] @ self.corrections[frames, 8:].T
-        return (mapped[:, :2] / np.maximum(mapped[:, 2:], 1e-3)).swapaxes(1, 2) + bends.transpose(2, 0, 1)
+        H, ideal = self._homographies()[frames], self.calibration.undistorted(turned)
+        mapped = ideal @ H[:, :, :2].swapaxes(1, 2) + H[:, None, :, 2]
+        bends = self.corrections[frames, 8:] @ pinhole_basis(points, self.calibration)[..., 8:].reshape(-1, 9).T
+        found = mapped[..., :2] / np.maximum(mapped[..., 2:], 1e-3) + bends.reshape(len(frames), -1, 2)
+        return self.calibration.distorted(found)
 
     def H_frame_from_ref(self) -> np.ndarray:
-        """(frames, 3, 3) at the middle row."""
+        """Return (frames, 3, 3) at the middle row; behind a distorting lens, the homographies that come closest."""
         H = self._homographies()
         if self.path:
             (cx, cy), focal = self.calibration.principal_point_px, self.calibration.focal_px
             K = np.array([[focal, 0, cx], [0, focal, cy], [0, 0, 1]])
             poses = self.path.R_world_from_cam(self.path.timing.middle_s(self.calibration))
             H = H @ K @ np.linalg.inv(poses) @ poses[self.reference] @ np.linalg.inv(K)
+        if self.calibration.lens:
+            points = control_points(self.calibration)
+            ideal = self.calibration.undistorted(points)[None]
+            seen = [self.calibration.distorted(cv2.perspectiveTransform(ideal, each)[0]) for each in H]
+            H = np.array([cv2.findHomography(points, each)[0] for each in seen])
         H[self.reference] = np.eye(3)
         return H / H[:, 2:, 2:]
 

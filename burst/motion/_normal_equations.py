@@ -23,14 +23,16 @@ class NormalEquations:
 
 
 def normal_equations(tracks: Tracks, motion: GlobalMotion, weights: np.ndarray) -> NormalEquations:
-    return _summed(*_rows(tracks, motion), weights)
+    return _summed(*linearised(tracks, motion), weights)
 
 
 def robust_weights(tracks: Tracks, motion: GlobalMotion, sigma_px: np.ndarray) -> np.ndarray:
     """(frames, patches): low for subjects and parallax, and scaled so that the scatter is what the weights claim."""
-    rows, whitened_residual = _rows(tracks, motion)
+    rows, whitened_residual = linearised(tracks, motion)
     firmness = np.sqrt((tracks.sqrt_information**2).sum((2, 3)))
-    telling = firmness > 0.2 * np.median(firmness, 1, keepdims=True) + 1e-9
+    # Patches that hold only noise must not set the scatter, or they would outvote a lone light in a black sky.
+    typical = (firmness**2).sum(1, keepdims=True) / (firmness.sum(1, keepdims=True) + 1e-9)
+    telling = firmness > 0.15 * typical + 1e-9
     misfit = whitened_residual
     for _ in range(5):
         squared = (misfit**2).sum(-1)
@@ -50,7 +52,8 @@ def _medians(values: np.ndarray, keep: np.ndarray) -> np.ndarray:
     return np.where(count, middle.mean(1, keepdims=True), 0)
 
 
-def _rows(tracks: Tracks, motion: GlobalMotion) -> tuple[np.ndarray, np.ndarray]:
+def linearised(tracks: Tracks, motion: GlobalMotion) -> tuple[np.ndarray, np.ndarray]:
+    """Return the tracks' whitened Jacobian in the corrections, and their whitened residual at `motion`."""
     moved = motion.positions(tracks.points) - tracks.predicted_px
     whitened_residual = tracks.whitened_residual - np.einsum("fjab,fjb->fja", tracks.sqrt_information, moved)
     return tracks.sqrt_information @ basis(tracks.points, motion.calibration), whitened_residual

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from burst.imu import CameraImuCalibration, CameraPath, perturb, unlogged_s
-from burst.motion._model import TERMS, GlobalMotion, basis, control_points, normalised, scan_profiles
+from burst.motion._model import TERMS, GlobalMotion, control_points, normalised, pinhole_basis, scan_profiles
 
 _HAND_RAD_S = 0.1  # how fast the camera may have turned while the log was silent
 
 
 def as_corrections(flows: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
-    """(..., TERMS) that best imitate (..., control points, 2) flows."""
-    inverse = np.linalg.pinv(basis(control_points(calibration), calibration).reshape(-1, TERMS))
+    """Return the (..., TERMS) that best imitate a pinhole camera's (..., control points, 2) flows."""
+    inverse = np.linalg.pinv(pinhole_basis(control_points(calibration), calibration).reshape(-1, TERMS))
     return flows.reshape(*flows.shape[:-2], -1) @ inverse.T
 
 
@@ -24,6 +24,7 @@ def calibration_sensitivity(path: CameraPath, reference: int, sigmas: np.ndarray
     moved = np.array(
         [path.with_calibration(perturb(path.calibration, step)).positions(reference, frames, points) for step in steps]
     )
+    moved, here = path.calibration.undistorted(moved), path.calibration.undistorted(here)
     return as_corrections((moved - here) / 0.02, path.calibration).transpose(1, 2, 0)
 
 
@@ -40,7 +41,7 @@ def process_noise(motion: GlobalMotion, time_s: np.ndarray) -> tuple[np.ndarray,
     How much of each kind a burst has is measured from it, which is how the images overrule a wrong log.
     """
     calibration, points = motion.calibration, control_points(motion.calibration)
-    u, v = normalised(points, calibration).T
+    u, v = normalised(calibration.undistorted(points), calibration).T
     x, y, _ = calibration.rays(points).T
     one, zero = np.ones_like(u), np.zeros_like(u)
     period_s = float(np.median(np.diff(time_s))) or 1.0

@@ -4,53 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from burst.imu import (
     AccelerometerEstimate,
     CameraPath,
-    CameraPrior,
     ClockSync,
-    FrameTiming,
     estimate_translation,
-    frame_timing,
-    missing_log,
     noise_density,
-    synchronise,
 )
-from burst.motion._coarse import STEP_SIGMA_PX
+from burst.motion._barrel import refined_barrel
+from burst.motion._coarse import STEP_SIGMA_PX, CoarseAlignment
+from burst.motion._logs import Logs
 from burst.motion._model import GlobalMotion, control_points, normalised
 from burst.motion._normal_equations import robust_weights
 from burst.motion._patches import WINDOW, Plane
 from burst.motion._solve import ImuPrior, MotionSolution, imu_prior, refit, relinearise, solve_motion
 from burst.motion._tracks import SqrtTransform, Tracks, track
-from capture_format import Burst
 
 _HOPELESS_PX = 5.0
 _FREE_PX = np.maximum(STEP_SIGMA_PX, 0.5)
-
-
-@dataclass(frozen=True, eq=False)
-class Logs:
-    """The IMU's side of a burst: the capture with its logs, the frames that are kept, and the prior."""
-
-    capture: Burst
-    indices: np.ndarray
-    prior: CameraPrior
-
-    @cached_property
-    def timing(self) -> FrameTiming | None:
-        """The kept frames' times; None where there is no log to hold them against."""
-        timing = frame_timing(self.capture) if self.capture.gyro else None
-        return timing and timing.take(self.indices)
-
-    def synchronised(self, steps_px: np.ndarray, sigma_px: float, obstacle: str | None = None) -> ClockSync:
-        """Synchronise the clocks, unless there is an `obstacle` to using the image motion."""
-        if obstacle and not self.prior.offset_is_known:
-            return ClockSync(reason=missing_log(self.capture) or obstacle)
-        return synchronise(self.capture, steps_px, sigma_px=sigma_px, prior=self.prior, indices=self.indices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +46,12 @@ def refine_motion(
     planes: Sequence[Plane],
     points: np.ndarray,
     transform: SqrtTransform,
-    motion: GlobalMotion,
+    coarse: CoarseAlignment,
     logs: Logs,
     passes: int,
 ) -> Registration:
-    """Refine a coarse `motion` on the patches at `points`."""
-    count = len(planes)
+    """Refine a `coarse` alignment on the patches at `points`."""
+    count, motion = len(planes), coarse.motion
     if count == 1 or min(planes[0].shape[:2]) < WINDOW + 4:
         sync = logs.synchronised(np.zeros((count - 1, 3)), 1.0, "one frame, or tiny ones, show no motion to match")
         return Registration(motion, np.zeros(count), sync, np.zeros((0, 2)), np.zeros((0, 3)))
@@ -88,6 +62,8 @@ def refine_motion(
         return tracks, robust_weights(tracks, motion, _FREE_PX * planes[0].factor)
 
     tracks, weights = measure(motion, 1.2)
+    if bent := refined_barrel(tracks, weights, motion, against_mean=True):
+        motion, (tracks, weights) = bent, measure(bent, 1.2)
     solution = solve_motion(tracks, weights, motion, time_s, None)
     steps_px, error_px = _steps_px(solution.motion), float(np.median(np.delete(solution.sigma_px, motion.reference)))
     hopeless = "the frames' own motion is too uncertain to match the gyro log against"
@@ -103,8 +79,16 @@ def refine_motion(
         motion, imu = relinearise(solution, imu) if imu and remaining else (solution.motion, imu)
     if imu and not logs.prior.offset_is_known:
         sync = _refined(sync, solution, imu)
+    doubt_px = np.where(coarse.from_gyro & (imu is not None), 0, coarse.doubt_px)
     return Registration(
-        motion, solution.sigma_px, sync, solution.residuals_px, steps_px, accelerometer, tracks, weights
+        motion,
+        np.hypot(solution.sigma_px, doubt_px),
+        sync,
+        solution.residuals_px,
+        steps_px,
+        accelerometer,
+        tracks,
+        weights,
     )
 
 
@@ -113,7 +97,7 @@ def _with_gyro(
 ) -> tuple[GlobalMotion, ImuPrior, AccelerometerEstimate | None]:
     gyro, accel, timing = logs.capture.gyro, logs.capture.accel, logs.timing
     assert sync.calibration and gyro and timing
-    calibration = sync.calibration
+    calibration = replace(sync.calibration, barrel=motion.calibration.barrel)
     if logs.prior.sigmas.focal_share > 0.1 and sync.shift_gain > 0.5:
         calibration = replace(calibration, focal_px=calibration.focal_px * sync.shift_gain)
     elif logs.prior.sigmas.ois_gain > 0.1 or abs(1 - sync.shift_gain - calibration.ois_gain) > 0.1:

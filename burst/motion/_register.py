@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 
 from burst._shared.options import by_preset, check_choice
@@ -14,8 +13,9 @@ from burst.motion._aligned import AlignedBurst
 from burst.motion._coarse import align_coarsely
 from burst.motion._exposure import guess_exposures, light_levels
 from burst.motion._flow import flow_from_reference
+from burst.motion._logs import Logs
 from burst.motion._patches import Plane
-from burst.motion._refine import Logs, refine_motion
+from burst.motion._refine import refine_motion
 from burst.motion._select import compare_with_reference, sharpness
 from burst.motion._tracks import SqrtTransform, textured_points
 from burst.sensor import DecodedBurst
@@ -66,19 +66,18 @@ def _registered(
     guesses = guess_exposures(decoded.frames, levels, position)
     frames = [guess.of_frame(each) for each, guess in zip(decoded.frames, guesses, strict=True)]
     grey, factor = frames[position].grey, frames[position].factor
-    offset = 0.3 * max(cv2.mean(grey)[0], 1e-4)
-    transform = SqrtTransform(offset, white=max(min(each.frame.gain for each in frames), 4 * offset))
-    motion = align_coarsely([each.grey for each in frames], factor, transform, prior.calibration, position)
-    exposures, outlier_frames = compare_with_reference(decoded.frames, guesses, motion)
+    transform = SqrtTransform.for_frame(grey, white=min(each.frame.gain for each in frames))
+    logs = Logs(decoded.capture, np.array(decoded.indices), prior)
+    coarse = align_coarsely([each.grey for each in frames], factor, transform, logs, position)
+    exposures, outlier_frames = compare_with_reference(decoded.frames, guesses, coarse.motion)
     skipped = decoded.skipped | {frames[at].index: reason for at, reason in outlier_frames.items()}
     kept = [at for at in range(len(frames)) if at not in outlier_frames]
     frames = parallel_map(lambda at: exposures[at].of_frame(decoded.frames[at]), kept)
-    motion = replace(motion, reference=kept.index(position), corrections=motion.corrections[kept])
 
     planes = [Plane(each.frame.patches, each.frame.shape) for each in frames]
     points = textured_points(transform(grey), factor, 1, settings.n_patches)
-    logs = Logs(decoded.capture, np.array([each.index for each in frames]), prior)
-    registration = refine_motion(planes, points, transform, motion, logs, settings.passes)
+    logs = replace(logs, indices=logs.indices[kept])
+    registration = refine_motion(planes, points, transform, coarse.take(kept), logs, settings.passes)
     flows = parallel_map(lambda kept_index: flow_from_reference(registration.motion, kept_index), range(len(frames)))
     return AlignedBurst(
         capture=decoded.capture, skipped=skipped, prior=prior, frames=frames, registration=registration, flows=flows

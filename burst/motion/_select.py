@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from burst._shared.parallel import parallel_map
-from burst.motion._coarse import match
 from burst.motion._exposure import SAME_EXPOSURE, AlignedThumbnail, Exposure, aligned_thumbnails, measure_exposures
 from burst.motion._model import GlobalMotion
+from burst.motion._search import match
 from burst.motion._tracks import SqrtTransform
 from burst.sensor import DecodedFrame, grey, halved
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from burst._shared.parallel import parallel_map
 from burst.motion._moments import moments
-from burst.motion._patches import WINDOW, Plane, sample_each
+from burst.motion._patches import SAMPLES, WINDOW, Plane, sample_each
 
 _CHUNK = 1000  # patches sampled at once, over all frames
+_ALIASING_PX = 0.15
 _MOST_FRAMES = 20  # beyond it chunks grow instead of multiplying, since each makes calls for every frame
 
 
@@ -31,11 +32,12 @@ class Tracks:
     """(frames, patches, 2, 2); zero where a frame does not show the patch."""
     whitened_residual: np.ndarray
     """(frames, patches, 2)."""
+    mismatch: np.ndarray
+    """(frames, patches): the mean square of the difference that no small move explains."""
 
     def take(self, frames: np.ndarray) -> Tracks:
-        return Tracks(
-            self.points, self.predicted_px[frames], self.sqrt_information[frames], self.whitened_residual[frames]
-        )
+        each = self.predicted_px, self.sqrt_information, self.whitened_residual, self.mismatch
+        return Tracks(self.points, *(values[frames] for values in each))
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,12 @@ class SqrtTransform:
 
     offset: float
     white: float
+
+    @classmethod
+    def for_frame(cls, grey: np.ndarray, white: float) -> SqrtTransform:
+        """Choose the toe for a frame's thumbnail: by its brightness, but above the noise where that passes black."""
+        offset = max(0.3 * cv2.mean(grey)[0], -4 * float(np.quantile(grey[::8, ::8], 0.02)), 3e-5)
+        return cls(offset, max(white, 4 * offset))
 
     def __call__(self, radiance: np.ndarray) -> np.ndarray:
         held = np.clip(radiance, -0.75 * self.offset, self.white)
@@ -89,10 +97,15 @@ def track(
     parts = parallel_map(chunk, np.array_split(predicted_px, count, 1))
     inside, sums, shared = (np.concatenate(values, -1) for values in zip(*parts, strict=True))
     energy, information_vector, variance = sums[:3].astype(float), sums[3:5], sums[5]
+    mismatch = _unexplained(energy, information_vector, variance)
     if against is not None:
         sqrt_information, whitened_residual = _whitened(
             energy, energy, information_vector, variance, inside & inside[against], floor_px=0.1
         )
+        # Noise has gradients too, which would hold a frame where it is. White noise has this much for its variance.
+        signal_share = 1 - SAMPLES**2 * variance / (4 * sigma**2 + 1) / (energy[0] + energy[2] + 1e-12)
+        trust = np.clip((signal_share - 0.2) / 0.4, 0.05, 1)[..., None]
+        sqrt_information, whitened_residual = sqrt_information * trust[..., None], whitened_residual * trust
     else:
         seen = inside.sum(0)
         typical = (variance * inside).sum(0) / np.maximum(seen, 1)
@@ -103,7 +116,15 @@ def track(
         sqrt_information, whitened_residual = _whitened(
             _signal(shared), energy, information_vector, variance, inside & (seen > 1), floor_px=0.02
         )
-    return Tracks(points, predicted_px, sqrt_information / planes[0].factor, whitened_residual)
+    return Tracks(points, predicted_px, sqrt_information / planes[0].factor, whitened_residual, mismatch)
+
+
+def _unexplained(energy: np.ndarray, information_vector: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return the mean square that each patch's best move leaves, plus what aliasing would leave of a true match."""
+    trace = energy[0] + energy[2] + 1e-12
+    xx, xy, yy, (x, y) = energy[0] + 0.02 * trace, energy[1], energy[2] + 0.02 * trace, information_vector
+    explained = (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+    return np.maximum(variance - explained / SAMPLES**2, 0) + _ALIASING_PX**2 * trace / SAMPLES**2
 
 
 def _signal(shared: np.ndarray) -> np.ndarray:
