@@ -17,7 +17,10 @@ from burst.sensor import halved, thumbnails
 Planes = tuple[np.ndarray, ...]
 """A tile's estimate, what is to be added to it, a sample of its noise, each (3, h, w); and its frame count."""
 
-_HANDOVER = 0.76, 0.92  # of a layer's white; noise and ringing leave a clipped value a little under it
+# Ramps, in shares of a layer's white. Noise and ringing leave a clipped value a little under it.
+_HANDOVER = 0.8, 0.93
+_EARLY = 0.6, 0.85  # to a layer that has the reference
+_CLIPPED = 0.9, 0.97  # for a guess, which must not replace a measurement
 _SUPPORT = 0.05, 0.4  # in frames
 _STEEP = 2.5, 5.0  # the ratio of the most to the least light within two pixels
 _DEEP = 1.5, 3.0  # times the white below
@@ -36,6 +39,11 @@ class HighlightLayer:
     """The white of the layer below."""
     unit: float
     """The precision, where the reference's is 1, that a weight of 1 in `plan` stands for."""
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the reference frame measures in this layer."""
+        return self.plan.sources[self.plan.kept_reference].frame.ceiling < np.inf
 
     @cached_property
     def lightest(self) -> float:
@@ -64,14 +72,15 @@ def with_highlights(plan: MergePlan, tile: Tile, estimate: Callable[[MergePlan, 
     planes, grid = estimate(plan, tile), grid_of(plan, tile).scaled(plan.scale)
     for layer in plan.highlights:
         below = planes[0] + planes[1]
-        clipped = _ramp(below / np.float32(layer.floor), *_HANDOVER)
+        level = below / np.float32(layer.floor)
+        clipped = _ramp(level, *(_EARLY if layer.has_reference else _HANDOVER))
         if not clipped[:, *tile.grown(4).scaled(plan.scale).within(grid)].any():
             break
         smooth, change, noise, frames = estimate(layer.plan, tile)
         above, share = _handed_over(layer, smooth + change, below, clipped)
         support, lower = _ramp(frames / np.float32(layer.lightest), *_SUPPORT), planes[0]
         if (clipped * (1 - support)).any():
-            lower = lower + clipped * np.maximum(_guessed(layer, below, grid) - below, 0)
+            lower = lower + _ramp(level, *_CLIPPED) * np.maximum(_guessed(layer, below, grid) - below, 0)
         share = share * support
         planes = (
             _mixed(lower, above - change, share),
@@ -87,12 +96,12 @@ def _handed_over(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the higher layer's light, and the share that it is to have of each colour."""
     plan, any_clipped = layer.plan, clipped.max(0, keepdims=True)
-    reference = plan.sources[plan.kept_reference].frame
-    if reference.ceiling < np.inf:  # the reference is whole in it, so it is never the worse choice
-        return above, any_clipped
+    window = np.ones((4 * plan.scale + 1,) * 2, np.uint8)
+    if layer.has_reference:  # then it is never the worse choice, and clipping spoils the pixels around it too
+        return above, cv2.blur(cv2.dilate(any_clipped[0], window), (3, 3))[None]
     # A colour that did not clip stays with the many frames below, except where the clipping has spoilt it.
-    if reference.is_mosaic:  # on a lamp's very edge, where a mosaic cannot tell the colour
-        light, window = np.maximum(above.sum(0), 1e-6), np.ones((4 * plan.scale + 1,) * 2, np.uint8)
+    if plan.sources[0].frame.is_mosaic:  # on a lamp's very edge, where a mosaic cannot tell the colour
+        light = np.maximum(above.sum(0), 1e-6)
         spoilt = _ramp(cv2.dilate(light, window) / np.maximum(cv2.erode(light, window), layer.floor / 2), *_STEEP)
         floored = np.maximum(above, below * np.float32(_LEAST_SHARE))
         above = _mixed(above, _with_smooth_colour(floored, _COLOUR_SIGMA_PX * plan.scale), spoilt)
