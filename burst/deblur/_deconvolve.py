@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,8 @@ from numpy.typing import ArrayLike
 from burst._shared.options import by_preset, check_choice, check_strength
 from burst._shared.parallel import use_threads
 from burst.deblur._model import BlurEstimate
-from burst.noise import with_compression_error
+from burst.merge import effective_frames
+from burst.noise import clipping_biases, remove_clipping_bias, with_compression_error
 from burst.sensor import LinearImage
 from capture_format import CaptureError
 
@@ -64,4 +67,5 @@ def deconvolve(
     else:  # blurred frames hold no aliased detail to resolve
         for plane, target in zip(job.radiance(aligned.template.blank(1).radiance), image.radiance, strict=True):
             cv2.resize(plane, target.shape[::-1], target, interpolation=cv2.INTER_CUBIC)
-    return image
+    remove_clipping_bias(image.radiance, clipping_biases(image.source, blur.noise))
+    return replace(image, frames_merged=effective_frames(fit.sources, 0))

@@ -1,3 +1,4 @@
+from ._count import effective_frames as effective_frames
 from ._exposure import common_white as common_white
 from ._fuse import fuse as fuse
 from ._fuse import fuse_split as fuse_split

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from burst._shared.parallel import Tile, parallel_map, tiles, use_threads
-from burst._shared.separable import halved
-from burst.merge._groups import with_more_noise
-from burst.merge._highlights import Planes, with_highlights
+from burst._shared.separable import filtered, halved
+from burst.merge._check import checked
+from burst.merge._count import effective_frames
+from burst.merge._groups import drawn_noise, with_more_noise
+from burst.merge._highlights import Estimate, Planes, with_highlights
 from burst.merge._plan import MergePlan
 from burst.merge._split_merge import CELL, SplitMerge
 from burst.merge._tile import (
@@ -20,7 +23,7 @@ from burst.merge._tile import (
     solve_tile,
     spline_values,
 )
-from burst.noise import NoiseModel
+from burst.noise import clipping_biases, remove_clipping_bias
 from burst.sensor import LinearImage
 
 
@@ -30,15 +33,16 @@ def fuse(plan: MergePlan, *, out: np.ndarray | None = None) -> LinearImage:
 
     `out`, float32 (3, H, W) at the plan's scale, receives the radiance if it is given.
     """
-    merged = plan.template.blank(plan.scale, out)
+    merged, fallback = plan.template.blank(plan.scale, out), _no_fallback(plan)
+    biases = clipping_biases(plan.template.source, plan.noise)
 
     def fill(tile: Tile) -> None:
-        image = with_highlights(plan, tile, _regression)[0]
-        target = tile.scaled(plan.scale)
+        image, target = np.add(*_merged(plan, tile, _regression, fallback)[:2]), tile.scaled(plan.scale)
         merged.radiance[:, *target.slices] = image[:, *target.within(grid_of(plan, tile).scaled(plan.scale))]
+        remove_clipping_bias(merged.radiance[:, *target.slices], biases)
 
     parallel_map(fill, _tiles(plan))
-    return merged
+    return _with_figures(merged, plan, fallback)
 
 
 @use_threads()
@@ -48,8 +52,36 @@ def fuse_split(plan: MergePlan, *, out: np.ndarray | None = None) -> SplitMerge:
     The result is noisier than that of `fuse`, and is what `restore.denoise` takes. `out` is as for `fuse`.
     """
     merged = SplitMerge.blank(plan, plan.template.blank(plan.scale, out).radiance)
-    parallel_map(lambda tile: _fill(plan, merged, tile), _tiles(plan))
-    return merged
+    fallback = _no_fallback(plan)
+    parallel_map(lambda tile: _fill(plan, merged, tile, fallback), _tiles(plan))
+    return replace(merged, template=_with_figures(merged.template, plan, fallback))
+
+
+def _no_fallback(plan: MergePlan) -> np.ndarray:
+    return np.zeros([-(-length // CELL) for length in plan.shape], np.float32)
+
+
+def _with_figures(image: LinearImage, plan: MergePlan, fallback: np.ndarray) -> LinearImage:
+    count = effective_frames(plan.sources, plan.kept_reference, fallback)
+    return replace(image, frames_merged=count, fallback_share=float(fallback.mean()))
+
+
+def _merged(plan: MergePlan, tile: Tile, estimate: Estimate, fallback: np.ndarray) -> Planes:
+    """Return `estimate` of a tile, checked against the reference, and with a bracket's highlights."""
+
+    def with_check(layer: MergePlan, tile: Tile) -> Planes:
+        return checked(layer, tile, estimate(layer, tile), estimate, fallback)
+
+    return with_highlights(plan, tile, with_check)
+
+
+def _as_recorded(plan: MergePlan, tile: Tile, *, noisy: bool) -> Planes:
+    """Return one frame that has every colour everywhere, and so needs no estimator at all."""
+    image = plan.sources[0].frame.radiance(grid_of(plan, tile))
+    smooth, frames = filtered(image, cv2.getGaussianKernel(5, 1.0)), np.ones((1, *image.shape[1:]), np.float32)
+    rng = np.random.default_rng([tile.top, tile.left])
+    noise = drawn_noise(image, frames[0], plan.noise, rng) if noisy else np.zeros((1, 1, 1), np.float32)
+    return smooth, image - smooth, noise, frames
 
 
 def _tiles(plan: MergePlan) -> list[Tile]:
@@ -58,7 +90,13 @@ def _tiles(plan: MergePlan) -> list[Tile]:
     return tiles(plan.shape, 160 if plan.supersampling > 1 else 512 if light else 368, 16)
 
 
+def _is_one_picture(plan: MergePlan) -> bool:
+    return len(plan.sources) == 1 and plan.scale == 1 and not plan.sources[0].frame.is_mosaic
+
+
 def _regression(plan: MergePlan, tile: Tile) -> Planes:
+    if _is_one_picture(plan):
+        return _as_recorded(plan, tile, noisy=False)
     operator, nothing = operator_for(plan, tile), np.zeros((1, 1, 1), np.float32)
     if plan.supersampling == 1 and not plan.sources[0].frame.is_mosaic:  # every colour is sampled everywhere
         estimate, half_sum, _, frames = estimate_tile(plan, tile, operator)
@@ -69,6 +107,8 @@ def _regression(plan: MergePlan, tile: Tile) -> Planes:
 
 
 def _unbiased(plan: MergePlan, tile: Tile) -> Planes:
+    if _is_one_picture(plan):
+        return _as_recorded(plan, tile, noisy=True)
     operator = operator_for(plan, tile)
     estimate, half_sum, half_difference, frames = estimate_tile(plan, tile, operator)
     if plan.draws_noise:
@@ -78,11 +118,11 @@ def _unbiased(plan: MergePlan, tile: Tile) -> Planes:
     return estimate, half_sum, half_difference, frames
 
 
-def _fill(plan: MergePlan, out: SplitMerge, tile: Tile) -> None:
-    estimate, half_sum, half_difference, frames = with_highlights(plan, tile, _unbiased)
+def _fill(plan: MergePlan, out: SplitMerge, tile: Tile, fallback: np.ndarray) -> None:
+    estimate, half_sum, half_difference, frames = _merged(plan, tile, _unbiased, fallback)
     output, grid = tile.scaled(plan.scale), grid_of(plan, tile).scaled(plan.scale)
     density = plan.sources[0].frame.density
-    spread = NoiseModel(plan.noise.shot / density, plan.noise.read / density)
+    spread = replace(plan.noise, shot=plan.noise.shot / density, read=plan.noise.read / density)
     target = output.inside(grid), out.image, (output.top, output.left)
     out.keep_noise(output, plan.vst.forward(estimate, half_sum, half_difference, frames, spread, *target))
 

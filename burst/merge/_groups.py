@@ -19,7 +19,6 @@ from burst.noise import NoiseModel, coloured_noise
 from burst.sensor import from_sites, to_sites
 
 _TOO_SAME = 0.24
-_SPLAT_NOISE = 0.24  # the variance that the spline's kernel leaves of white noise
 
 
 def split(sources: Sequence[WeightedFrame], reference: int) -> tuple[list[int], list[int]]:
@@ -69,12 +68,12 @@ def with_more_noise(operator: TileOperator, noise: NoiseModel, rng: np.random.Ge
 
     def noisier(splatted: SplatSamples) -> SplatSamples:
         mosaic = from_sites(splatted.samples)
-        return replace(splatted, samples=to_sites(mosaic + _drawn(mosaic, splatted.weight, noise, rng)))
+        return replace(splatted, samples=to_sites(mosaic + drawn_noise(mosaic, splatted.weight, noise, rng)))
 
     if stack := operator.stack:
         noisy = empty(stack.samples.shape)
         for samples, weight, out in zip(stack.samples, stack.weight, noisy, strict=True):
-            np.add(samples, _drawn(samples, weight, noise, rng), out=out)
+            np.add(samples, drawn_noise(samples, weight, noise, rng), out=out)
         stack = replace(stack, samples=noisy)
     return replace(
         operator,
@@ -83,8 +82,8 @@ def with_more_noise(operator: TileOperator, noise: NoiseModel, rng: np.random.Ge
     )
 
 
-def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.random.Generator) -> np.ndarray:
-    """Noise for a mosaic or three colours. `weight` spans them at any resolution."""
+def drawn_noise(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.random.Generator) -> np.ndarray:
+    """Draw noise for a mosaic or three colours. `weight` spans them at any resolution."""
     bank = _white_noise(1 << (4 * planes.size).bit_length())
     white = bank[rng.integers(len(bank) - planes.size) :][: planes.size].reshape(planes.shape)
     deviation = filtered(planes, np.array([0.3, 0, 0.4, 0, 0.3]))  # each colour of a mosaic by itself
@@ -93,8 +92,6 @@ def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.ra
         np.sqrt(noise.variance(level, 1 if len(planes) == 1 else colour) * per_weight, out=level)
     if noise.band_gains is not None:
         white = coloured_noise(white, noise.band_gains)
-    elif noise.correlation_tap:
-        white = filtered(white, np.array([noise.correlation_tap, 1 - 2 * noise.correlation_tap, noise.correlation_tap]))
     return np.multiply(deviation, white, out=deviation)
 
 
@@ -102,14 +99,3 @@ def _drawn(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.ra
 def _white_noise(count: int) -> np.ndarray:
     """Drawing it anew for every frame and tile would take longer than merging them."""
     return np.random.default_rng(0).standard_normal(count, np.float32)
-
-
-def trust_in_others(own: np.ndarray, others: np.ndarray, count: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """(h, w): less than 1 where `count` other frames lack the reference's finest detail, which thumbnails cannot show.
-
-    `own` and `others` are splatted residuals. Only full-colour frames can be compared pixel by pixel like this.
-    """
-    count, expected = np.maximum(count, np.float32(0.05)), variance * np.float32(_SPLAT_NOISE)
-    difference = own - others / count
-    scatter = cv2.GaussianBlur((difference * difference / expected).mean(0), (0, 0), 2)
-    return 1 / (1 + count * np.maximum(scatter - 1.2 * (1 + 1 / count), 0))

@@ -16,6 +16,7 @@ from burst.sensor import halved, thumbnails
 
 Planes = tuple[np.ndarray, ...]
 """A tile's estimate, what is to be added to it, a sample of its noise, each (3, h, w); and its frame count."""
+Estimate = Callable[[MergePlan, Tile], Planes]
 
 # Ramps, in shares of a layer's white. Noise and ringing leave a clipped value a little under it.
 _HANDOVER = 0.8, 0.93
@@ -67,7 +68,7 @@ class HighlightLayer:
         return spread
 
 
-def with_highlights(plan: MergePlan, tile: Tile, estimate: Callable[[MergePlan, Tile], Planes]) -> Planes:
+def with_highlights(plan: MergePlan, tile: Tile, estimate: Estimate) -> Planes:
     """Return `estimate` of a tile, with its clipped pixels taken from the plan's higher layers, if it has any."""
     planes, grid = estimate(plan, tile), grid_of(plan, tile).scaled(plan.scale)
     for layer in plan.highlights:

@@ -49,6 +49,7 @@ def _layer(weighted: WeightedBurst, floor: float, white: float) -> tuple[Weighte
         kept_reference=members.index(reference),
         noise=weighted.noise.for_frame(1 / unit, 1.0),
         mean_radiance=max(weighted.mean_radiance, floor / 2),
+        detail_radiance=max(weighted.detail_radiance, floor / 2),
     )
     return layer, unit
 

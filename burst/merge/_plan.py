@@ -45,6 +45,8 @@ class MergePlan:
     """Whether the noise sample is drawn from the model, since the halves' difference would not mirror it."""
     high_snr: bool = False
     """Whether the frames are mosaics with so little noise that resolution limits the result more."""
+    alone: MergePlan | None = field(default=None, repr=False)
+    """The plan for the reference alone, to which the self-check falls back; None where nothing is checked."""
     highlights: tuple[HighlightLayer, ...] = field(default=(), repr=False)
     """For a bracket, whose `sources` are held to its lowest white: the layers above that, lowest first."""
 

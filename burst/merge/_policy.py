@@ -19,11 +19,11 @@ from burst.merge._layers import split_layers
 from burst.merge._plan import MergePlan
 from burst.merge._settings import SETTINGS, MergeSettings
 from burst.merge._weigh import WeightedBurst
-from burst.noise import fit_vst, measure_band_gains
+from burst.noise import fit_vst
 
 _RESOLVED = 0.72
 """Of the coarse grid's error. Noise alone gives about 0.78; in simulated bursts the finer grid then loses 0.5 dB."""
-# Of the merge, at the mean level.
+# Of the merge, in the light that the scene's detail has.
 _DIM_SNR = 3.0  # below it, a directional demosaic follows the noise
 _HIGH_SNR = 25.0  # above it, resolution limits the result more than noise does
 # Of `MergePlan.subpixel_coherence`.
@@ -44,18 +44,20 @@ def plan(weighted: WeightedBurst, *, scale: int = 1, preset: str = "balanced") -
         HighlightLayer(_plan_layer(layer, scale, preset), floor, unit)
         for (layer, unit), floor in zip(higher, weighted.template.exposure_whites, strict=False)
     )
-    return replace(_plan_layer(lowest, scale, preset), highlights=highlights)
+    merged, reference = _plan_layer(lowest, scale, preset), lowest.frames[lowest.kept_reference]
+    if len(lowest.frames) > 1:
+        alone = _plan_layer(replace(lowest, frames=[reference], kept_reference=0), scale, preset)
+        merged = replace(merged, alone=alone)
+    return replace(merged, highlights=highlights)
 
 
 def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
     settings, sources, noise, level = SETTINGS[preset], weighted.frames, weighted.noise, weighted.mean_radiance
     reference = sources[weighted.kept_reference].frame
     vst = fit_vst(noise, np.array(reference.pixels.neutral), reference.density, level, len(sources))
-    snr = level / np.sqrt(noise.variance(level) / sum(source.precision for source in sources))
+    lit = weighted.detail_radiance
+    snr = lit / np.sqrt(noise.variance(lit) / sum(source.precision for source in sources))
     uneven = not are_even(sources, split(sources, weighted.kept_reference))
-    if uneven and not reference.is_mosaic:
-        # Frames measure their noise well between them; one alone can miss most of it.
-        noise = replace(noise, band_gains=measure_band_gains(reference, noise, 1.3 if len(sources) > 1 else 3))
     high_snr = bool(reference.is_mosaic and snr > _HIGH_SNR)
     coarse = MergePlan(
         scale=scale,

@@ -16,10 +16,11 @@ from burst._shared.parallel import parallel_map
 from burst.merge._exposure import common_white, is_bracket, mapping_variance, relative_precision
 from burst.motion import AlignedBurst, FlowField, local_flow
 from burst.noise import NoiseModel
-from burst.sensor import DecodedFrame, LinearFrame
+from burst.sensor import DecodedFrame, LinearFrame, halved
 
 _SMOOTHED = 0.14  # the noise variance that a 3×3 binomial leaves
 _TRUSTED, _REJECTED = 3.5, 6.5  # mismatch, where noise alone gives 1
+_BY_CHANCE = 1.6  # the same, over some hundreds of binned pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ class _View:
 def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool) -> list[WeightedFrame]:
     """Weigh each frame against the reference. With `local`, parallax and subjects first get a local flow."""
     decoded_frames, reference = aligned.frames, aligned.reference_frame
-    bracketed = is_bracket(aligned)
+    bracketed, others = is_bracket(aligned), len(decoded_frames) - 1
 
     @cache
     def views(white: float) -> list[_View]:
@@ -77,7 +78,7 @@ def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool) -> li
         weight = None
         if decoded is not reference:
             white = common_white(decoded)
-            flow, weight = _robustness(decoded.clipped_at(white), own_noise, flow, views(white), noise, local)
+            flow, weight = _robustness(decoded.clipped_at(white), own_noise, flow, views(white), noise, local, others)
         if not bracketed or decoded is reference:
             return WeightedFrame(
                 decoded.frame, flow, decoded.factor, None if weight is None else cv2.convertScaleAbs(weight, alpha=255)
@@ -96,8 +97,8 @@ def _smoothed(image: np.ndarray) -> np.ndarray:
 
 def _noise(image: np.ndarray, factor: int, noise: NoiseModel, decoded: DecodedFrame) -> np.ndarray:
     if image.ndim == 2:
-        return noise.variance(image) * (_SMOOTHED / factor**2)
-    density = decoded.frame.density
+        return noise.variance(image) * (_SMOOTHED / factor**2 * noise.binned_gain(2 * factor, grey=True))
+    density = decoded.frame.density / noise.binned_gain(2 * factor)
     return np.dstack([noise.variance(image[..., c], c) * float(_SMOOTHED / factor**2 / density[c]) for c in range(3)])
 
 
@@ -112,7 +113,7 @@ def _view(sharp: np.ndarray, factor: int, noise: NoiseModel, decoded: DecodedFra
 
 
 def _robustness(
-    decoded: DecodedFrame, own_noise: NoiseModel, flow: FlowField, views: list[_View], noise: NoiseModel, local: bool
+    decoded: DecodedFrame, own_noise: NoiseModel, flow: FlowField, views: list[_View], noise: NoiseModel, local: bool, others: int
 ) -> tuple[FlowField, np.ndarray | None]:
     images = [_smoothed(decoded.grey), _smoothed(decoded.colour)]
     extra: list[np.ndarray | None] = [None, None]
@@ -130,7 +131,16 @@ def _robustness(
     if local and np.count_nonzero(found > _REJECTED) > 0.004 * found.size:
         flow = local_flow(images[0], views[0].image, views[0].variance, decoded.factor, flow)
         found = mismatch(flow)
-    if not (found > _REJECTED).any():
+    faint = _faint_mismatch(found)
+    if not (found > _REJECTED).any() and not faint.any():
         return flow, None
     weight = np.clip((_REJECTED - cv2.dilate(found, np.ones((3, 3), np.uint8))) / (_REJECTED - _TRUSTED), 0, 1)
-    return flow, cv2.min(weight, cv2.blur(weight, (5, 5)))
+    # The other frames tend to share such a bias, as they do over water, so their number does not average it away.
+    return flow, cv2.min(weight, cv2.blur(weight, (5, 5))) * cv2.resize(1 / (1 + others * faint), weight.shape[::-1])
+
+
+def _faint_mismatch(found: np.ndarray) -> np.ndarray:
+    """Return, binned, by how much the mismatch passes the noise over areas too wide for that to be chance."""
+    wide = cv2.GaussianBlur(halved(halved(np.minimum(found, _TRUSTED))), (0, 0), 1.5)
+    usual = max(float(np.quantile(wide[::2, ::2], 0.2)), 1)
+    return np.maximum(wide / usual - _BY_CHANCE, 0)

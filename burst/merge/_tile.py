@@ -10,26 +10,26 @@ import numpy as np
 from burst._shared.parallel import Tile
 from burst._shared.separable import empty, filtered, halved
 from burst.merge._demosaic import demosaiced
-from burst.merge._groups import combine, trust_in_others
+from burst.merge._groups import combine
 from burst.merge._operator import TileOperator, tile_operator
 from burst.merge._plan import MergePlan
 from burst.merge._solve import Problem, count_frames, kernel_mean, refine
 
-_HALO, _MARGIN = 8, (8, 16)
+HALO, _MARGIN = 8, (8, 16)
 VALUES_FROM_SPLINE = np.array([1, 4, 1], np.float32) / 6
 _SPLINE_FROM_VALUES = np.array([-0.026, 0.124, -0.464, 1.732, -0.464, 0.124, -0.026], np.float32)
 
 
 def grid_of(plan: MergePlan, tile: Tile) -> Tile:
     """What is worked on for a tile: whole blocks of 16×4, with room for samples that land just outside the halo."""
-    area, (rows, columns) = tile.grown(_HALO), _MARGIN
+    area, (rows, columns) = tile.grown(HALO), _MARGIN
     bottom, right = area.bottom + rows + -area.shape[0] % 4, area.right + columns + -area.shape[1] % 16
     return Tile(area.top - rows, area.left - columns, bottom, right)
 
 
 def operator_for(plan: MergePlan, tile: Tile) -> TileOperator:
     return tile_operator(
-        plan.sources, plan.kept_reference, tile.grown(_HALO + 2), grid_of(plan, tile), plan.supersampling
+        plan.sources, plan.kept_reference, tile.grown(HALO + 2), grid_of(plan, tile), plan.supersampling
     )
 
 
@@ -50,7 +50,7 @@ def solve_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.
     if first.supersampling < plan.supersampling:
         image, density, frames = _doubled(image), _doubled(density / 4), _doubled(frames[None])[0]
     if plan.cg_iterations:
-        solved, area = np.zeros_like(frames), tile.grown(_HALO).scaled(plan.supersampling).within(grid)
+        solved, area = np.zeros_like(frames), tile.grown(HALO).scaled(plan.supersampling).within(grid)
         solved[area] = frames[area]
         problem = Problem(operator, density, solved, plan.noise, plan.vst.neutral, not plan.demosaics)
         for iterations in plan.cg_iterations:
@@ -65,17 +65,7 @@ def estimate_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[
     All four cover the tile's grid, at the output's scale.
     """
     frames, image = solve_tile(plan, tile, operator)
-    frame, reference = plan.sources[0].frame, plan.kept_reference
-    anchor = (
-        reference if plan.supersampling == 1 and not frame.is_mosaic and plan.sources[reference].weight is None else -1
-    )
-    first, second = operator.residuals([[i for i in group if i != anchor] for group in plan.halves], image)
-    if anchor >= 0:
-        own = operator.residuals([[anchor]], image)[0]
-        level = cv2.blur(image.max(0), (5, 5))  # a camera's colour matrix spreads the brightest channel's noise
-        variance = np.stack([plan.noise.variance(level, colour) for colour in range(3)])
-        trust = trust_in_others(own, first + second, frames - 1, variance)
-        first, second, frames = own + first * trust, second * trust, 1 + (frames - 1) * trust
+    frame, (first, second) = plan.sources[0].frame, operator.residuals(plan.halves, image)
     density = (frame.density / plan.supersampling**2).astype(np.float32)
     combine(first, second, frames, density, np.float32(plan.heaviest), np.float32(plan.subpixel_coherence))
     if plan.supersampling == 1:

@@ -11,9 +11,10 @@ import numpy as np
 from burst._shared.parallel import use_threads
 from burst.merge._robustness import WeightedFrame, weigh_frames
 from burst.merge._settings import SETTINGS
+from burst.merge._sharpness import soft_frames
 from burst.motion import AlignedBurst, dense_flow
 from burst.noise import NoiseModel
-from burst.sensor import LinearImage
+from burst.sensor import LinearImage, grey
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,6 +27,10 @@ class WeightedBurst:
     kept_reference: int
     noise: NoiseModel = field(repr=False)
     mean_radiance: float
+    detail_radiance: float
+    """The light where the scene has its detail: the mean, or more where that is points of light in the dark."""
+    skipped: dict[int, str]
+    """Why each of the other frames was left out, by its index in the capture."""
     template: LinearImage = field(repr=False)
 
     @property
@@ -61,13 +66,26 @@ class WeightedBurst:
 def weigh(aligned: AlignedBurst, noise: NoiseModel, *, preset: str = "balanced") -> WeightedBurst:
     """Weigh every part of every frame by its noise, and reject what differs from the reference by more than that.
 
-    Unless the preset is `fast`, parallax and moving subjects are first followed by a local flow.
+    Unless the preset is `fast`, parallax and moving subjects are first followed by a local flow. Frames that would
+    cost more detail than they take away noise are left out.
     """
+    aligned = aligned.without(dict.fromkeys(soft_frames(aligned, noise), "it is softer than the others"))
     return WeightedBurst(
         frames=weigh_frames(aligned, noise, local=SETTINGS[preset].local_flow),
         indices=aligned.indices,
         kept_reference=aligned.kept_reference,
         noise=noise,
         mean_radiance=aligned.mean_radiance,
+        detail_radiance=_detail_radiance(aligned, noise),
+        skipped=aligned.skipped,
         template=aligned.template,
     )
+
+
+def _detail_radiance(aligned: AlignedBurst, noise: NoiseModel) -> float:
+    """Return half the mean light, with each place weighed by how far its detail stands above the noise."""
+    decoded = aligned.reference_frame
+    image = grey(decoded.colour)
+    level = cv2.blur(image, (3, 3))
+    detail = np.maximum((image - level) ** 2 * (2 * decoded.factor) ** 2 / noise.variance(level) - 9, 0)
+    return max(aligned.mean_radiance, 0.5 * float(np.vdot(detail, level) / (detail.sum() + 0.1 * detail.size)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
@@ -63,6 +63,19 @@ class AlignedBurst:
         """
         index, shape = range(len(self.capture.frames))[index], (self.capture.height, self.capture.width)
         return dense_flow(self.flows[self.indices.index(index)] if index in self.indices else None, shape)
+
+    def without(self, reasons: dict[int, str]) -> AlignedBurst:
+        """Return the burst without the frames at these kept indices, which join `skipped` with their reasons."""
+        if not reasons:
+            return self
+        kept = [at for at in range(len(self.frames)) if at not in reasons]
+        return replace(
+            self,
+            skipped=self.skipped | {self.indices[at]: reason for at, reason in reasons.items()},
+            frames=[self.frames[at] for at in kept],
+            flows=[self.flows[at] for at in kept],
+            registration=self.registration.take(kept),
+        )
 
     @property
     def kept_reference(self) -> int:

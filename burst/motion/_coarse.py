@@ -37,9 +37,7 @@ class CoarseAlignment:
     """Whether the gyro log chose among them."""
 
     def take(self, frames: list[int]) -> CoarseAlignment:
-        reference, corrections = frames.index(self.motion.reference), self.motion.corrections[frames]
-        motion = replace(self.motion, reference=reference, corrections=corrections)
-        return CoarseAlignment(motion, self.doubt_px[frames], self.from_gyro[frames])
+        return CoarseAlignment(self.motion.take(np.array(frames)), self.doubt_px[frames], self.from_gyro[frames])
 
 
 def align_coarsely(

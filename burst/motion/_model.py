@@ -78,6 +78,11 @@ class GlobalMotion:
         found = mapped[..., :2] / np.maximum(mapped[..., 2:], 1e-3) + bends.reshape(len(frames), -1, 2)
         return self.calibration.distorted(found)
 
+    def take(self, frames: np.ndarray) -> GlobalMotion:
+        """Return the motion of these frames alone, which are in order and include the reference."""
+        path = self.path and type(self.path)(self.path.gyro, self.path.timing.take(frames), self.calibration)
+        return GlobalMotion(self.calibration, int(np.searchsorted(frames, self.reference)), self.corrections[frames], path)
+
     def H_frame_from_ref(self) -> np.ndarray:
         """Return (frames, 3, 3) at the middle row; behind a distorting lens, the homographies that come closest."""
         H = self._homographies()

@@ -41,6 +41,17 @@ class Registration:
     tracks: Tracks | None = None
     weights: np.ndarray | None = None
 
+    def take(self, frames: list[int]) -> Registration:
+        """Return the registration of these frames alone. The reference is one of them."""
+        rows = np.array(frames)
+        return replace(
+            self,
+            motion=self.motion.take(rows),
+            sigma_px=self.sigma_px[rows],
+            tracks=self.tracks and self.tracks.take(rows),
+            weights=None if self.weights is None else self.weights[rows],
+        )
+
 
 def refine_motion(
     planes: Sequence[Plane],

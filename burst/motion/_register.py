@@ -16,6 +16,7 @@ from burst.motion._flow import flow_from_reference
 from burst.motion._logs import Logs
 from burst.motion._patches import Plane
 from burst.motion._refine import refine_motion
+from burst.motion._repeats import repeated_frames
 from burst.motion._select import compare_with_reference, sharpness
 from burst.motion._tracks import SqrtTransform, textured_points
 from burst.sensor import DecodedBurst
@@ -42,9 +43,11 @@ def register(
     are listed in the result's `skipped`, with the reason.
     """
     settings, prior = _SETTINGS[preset], prior or camera_prior(decoded.capture)
-    levels, reference = light_levels(decoded.frames), decoded.reference if reference is None else reference
-    if reference is not None:
+    if (reference := decoded.reference if reference is None else reference) is not None:
         check_choice("reference", reference, decoded.indices)
+    decoded = _without_repeats(decoded, reference)
+    levels = light_levels(decoded.frames)
+    if reference is not None:
         return _registered(decoded, levels, decoded.indices.index(reference), prior, settings)
     scores = sharpness(decoded.frames, levels)
     aligned = _registered(decoded, levels, int(scores.argmax()), prior, settings)
@@ -57,6 +60,12 @@ def register(
         if 0 < blur_px[stillest] < 0.6 * blur_px[aligned.kept_reference] - 1:
             return _registered(decoded, levels, positions[stillest], prior, settings)
     return aligned
+
+
+def _without_repeats(decoded: DecodedBurst, reference: int | None) -> DecodedBurst:
+    repeats, frames = repeated_frames(decoded.frames, reference), decoded.capture.frames
+    skipped = decoded.skipped | {index: f"it repeats {frames[original].name}" for index, original in repeats.items()}
+    return replace(decoded, frames=[each for each in decoded.frames if each.index not in repeats], skipped=skipped)
 
 
 def _registered(

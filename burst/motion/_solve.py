@@ -68,7 +68,7 @@ def solve_motion(
 
     def solve(frames: np.ndarray) -> MotionSolution:
         part_equations = NormalEquations(equations.information[frames], equations.information_vector[frames])
-        return _solve(part_equations, _part(motion, frames), time_s[frames], sensitivity[frames], expected)
+        return _solve(part_equations, motion.take(frames), time_s[frames], sensitivity[frames], expected)
 
     stride = -(-count // _GROUP)  # interleaved, so that every group spans the burst
     groups = [np.union1d(np.arange(first, count, stride), [motion.reference]) for first in range(stride)]
@@ -98,13 +98,6 @@ def relinearise(solution: MotionSolution, imu: ImuPrior) -> tuple[GlobalMotion, 
     calibration = perturb(motion.calibration, solution.calibration_change * imu.sigmas.vector())
     moved = refit(replace(motion, calibration=calibration, path=motion.path.with_calibration(calibration)), motion)
     return moved, replace(imu, calibration_change=imu.calibration_change + solution.calibration_change)
-
-
-def _part(motion: GlobalMotion, frames: np.ndarray) -> GlobalMotion:
-    path = motion.path and type(motion.path)(motion.path.gyro, motion.path.timing.take(frames), motion.calibration)
-    return GlobalMotion(
-        motion.calibration, int(np.searchsorted(frames, motion.reference)), motion.corrections[frames], path
-    )
 
 
 def _solve(

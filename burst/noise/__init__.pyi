@@ -4,7 +4,6 @@ from ._correct import correct_defects as correct_defects
 from ._estimate import estimate_noise as estimate_noise
 from ._estimate import with_compression_error as with_compression_error
 from ._model import NoiseModel as NoiseModel
-from ._rendered import coloured_noise as coloured_noise
-from ._rendered import measure_band_gains as measure_band_gains
+from ._octaves import coloured_noise as coloured_noise
 from ._vst import Vst as Vst
 from ._vst import fit_vst as fit_vst

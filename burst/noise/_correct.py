@@ -1,4 +1,4 @@
-"""Corrects what stays on the sensor while the scene moves: defective samples and row offsets."""
+"""Corrects what is the sensor's or the lamp's and not the scene's: defects, banding and flicker."""
 
 from __future__ import annotations
 
@@ -8,21 +8,36 @@ import numpy as np
 
 from burst._shared.parallel import parallel_map, use_threads
 from burst.motion import AlignedBurst
+from burst.noise._banding import fixed_offsets
 from burst.noise._defects import find_defects, replacements_for
+from burst.noise._flicker import flicker_gains
 from burst.noise._model import NoiseModel
 from burst.noise._row_offsets import is_row_noise, row_offsets
-from burst.sensor import DecodedFrame, DefectCorrection
+from burst.noise._spots import spot_repairs
+from burst.sensor import DecodedFrame, DefectCorrection, Profiles
 
 
 @use_threads()
 def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool = False) -> AlignedBurst:
-    """Return the burst with its hot and dead samples replaced and its row noise subtracted.
+    """Return the burst without its hot and dead pixels, its banding and its flicker, as far as the frames show them.
 
     The stored codes are never changed: each frame carries its correction. With `overwrite`, the result reuses the
-    thumbnails of `aligned`, which is then invalid. Rendered frames come back as they are.
+    thumbnails of `aligned`, which is then invalid.
     """
-    if not aligned.reference_frame.frame.is_mosaic:
-        return aligned
+    if aligned.reference_frame.frame.correction:
+        return aligned  # correcting twice would shift the thumbnails twice
+    count, is_mosaic = len(aligned.frames), aligned.reference_frame.frame.is_mosaic
+    repairs = _sample_repairs(aligned, noise) if is_mosaic else spot_repairs(aligned, noise)
+    offsets = _offsets(aligned, noise) if is_mosaic else [(None, None)] * count
+    gains = flicker_gains(aligned) or [(None, None)] * count
+
+    def corrected(at: int) -> DecodedFrame:
+        return aligned.frames[at].corrected(DefectCorrection(*repairs[at], offsets[at], gains[at]), overwrite=overwrite)
+
+    return replace(aligned, frames=parallel_map(corrected, range(count)))
+
+
+def _sample_repairs(aligned: AlignedBurst, noise: NoiseModel) -> list[tuple[np.ndarray, np.ndarray]]:
     frames, flows = [each.frame for each in aligned.frames], aligned.flows
 
     def follow(yx: np.ndarray, own: int, other: int) -> np.ndarray:
@@ -30,14 +45,19 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
         origins = points - flows[own].at_points(points - flows[own].at_points(points))
         return (origins + flows[other].at_points(origins))[:, ::-1]
 
-    if frames[0].correction:
-        return aligned  # correcting twice would shift the thumbnails twice
-    yx, read_sigma = find_defects(frames, noise, follow), float(np.sqrt(noise.variance(0.02)))
-    banded = len(frames) > 1 and is_row_noise(*(row_offsets(frame.pixels, read_sigma) for frame in frames[:2]))
+    yx = find_defects(frames, noise, follow)
+    return parallel_map(lambda frame: (yx, replacements_for(frame, yx)[:, None] / frame.gain), frames)
 
-    def corrected(decoded: DecodedFrame) -> DecodedFrame:
-        replacements = replacements_for(decoded.frame, yx) / decoded.frame.gain
-        offsets = row_offsets(decoded.frame.pixels, read_sigma) if banded else None
-        return decoded.corrected(DefectCorrection(yx, replacements, offsets), overwrite=overwrite)
 
-    return replace(aligned, frames=parallel_map(corrected, aligned.frames))
+def _offsets(aligned: AlignedBurst, noise: NoiseModel) -> list[Profiles]:
+    """Return each frame's banding. It is looked for between frames only where one frame shows lines at all."""
+    pixels, read_sigma = [each.frame.pixels for each in aligned.frames], float(np.sqrt(noise.variance(0.02)))
+    if len(pixels) == 1:
+        return [(None, None)]
+    lined = [row_offsets(each, read_sigma) for each in (pixels[0], replace(pixels[0], data=pixels[0].data.T))]
+    if lined[0] is not None and is_row_noise(lined[0], row_offsets(pixels[1], read_sigma)):
+        rows = parallel_map(lambda each: row_offsets(each, read_sigma), pixels)
+    else:
+        rows = [None if lined[0] is None else fixed_offsets(aligned, noise, 0)] * len(pixels)
+    columns = None if lined[1] is None else fixed_offsets(aligned, noise, 1)
+    return [(each, columns) for each in rows]

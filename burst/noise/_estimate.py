@@ -8,8 +8,10 @@ from functools import partial
 import numpy as np
 
 from burst._shared.parallel import use_threads
-from burst.motion import WINDOW, AlignedBurst, Plane, noise_gain, sample_each
+from burst.motion import SAMPLES, WINDOW, AlignedBurst, Plane, noise_gain, sample_each
+from burst.noise._clipping_bias import cut_level, uncut_noise
 from burst.noise._model import NoiseModel, fit_noise
+from burst.noise._rendered import band_gains_alone, band_gains_between, level_gains
 from burst.sensor import LinearFrame
 from capture_format import Pixels
 
@@ -32,18 +34,30 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
     )
     alone = _from_one_frame(frame)
     if len(alike) < 2 or min(frame.shape) <= 2 * WINDOW:
-        if known or not frame.pixels.noise_profile:
-            return known or alone
-        shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
-        return NoiseModel(shot, np.maximum(read, shot * 1e-3))
-    measured = _model([_between_frames(aligned, alike, channel) for channel in _channels(frame)], frame)
-    # Frames that differ in blur overstate the noise. One frame understates only what a camera has smoothed.
+        return _without_comparison(frame, alone, known)
+    fits = [_between_frames(aligned, alike, channel) for channel in _channels(frame)]
+    measured = _model(fits, frame)
+    if not frame.is_mosaic:
+        gains = [level_gains(fit[2], measured, colour) for colour, fit in enumerate(fits)]
+        measured = replace(measured, level_gains=np.array(gains))
+        return replace(measured, band_gains=band_gains_between(aligned, alike, measured))
+    # A sensor's noise is white, so one frame's finest detail bounds it. What differs by more is blur or motion.
     level = float(decoded_frames[reference].grey[::8, ::8].mean())
-    ratios = np.array([alone.variance(level, colour) / measured.variance(level, colour) for colour in range(3)])
-    share = np.minimum((1.3 if frame.is_mosaic else 3) * ratios, 1)
-    return replace(
-        measured, shot=measured.shot * share, read=measured.read * share, correlation_tap=alone.correlation_tap
-    )
+    share = min(1.3 * float(alone.variance(level) / measured.variance(level)), 1)
+    if (floor := cut_level(frame)) is not None:
+        measured = uncut_noise(measured, floor)
+    return replace(measured, shot=measured.shot * share, read=measured.read * share)
+
+
+def _without_comparison(frame: LinearFrame, alone: NoiseModel, known: NoiseModel | None) -> NoiseModel:
+    if not frame.is_mosaic and not frame.pixels.noise_profile:
+        model = known or alone
+        return replace(model, band_gains=band_gains_alone(frame, model), is_measured=known is not None)
+    floor = cut_level(frame) if frame.is_mosaic else None
+    if known is None and frame.pixels.noise_profile:
+        shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
+        known = NoiseModel(shot, np.maximum(read, shot * 1e-3))
+    return replace(known, floor=floor) if known else alone if floor is None else uncut_noise(alone, floor)
 
 
 def _channels(frame: LinearFrame) -> list[int | None]:
@@ -72,11 +86,13 @@ def _between_frames(
     centres = aligned.registration.motion.positions(points, kept_indices)
     patches, inside = sample_each(planes, centres, _SIGMA)
     mean = patches.mean(0)
-    # Parallax shifts a patch, and exposure drifts: neither is noise, so both are fitted and taken off.
+    # Parallax shifts a patch, exposure drifts and focus hunts: none is noise, so all are fitted and taken off.
+    slopes = mean[:, 1:].reshape(-1, 2, SAMPLES, SAMPLES)
+    laplacian = (np.gradient(slopes[:, 0], axis=2) + np.gradient(slopes[:, 1], axis=1)).reshape(len(mean), 1, -1)
     changes = np.diff(patches[:, :, 0], axis=0).transpose(1, 2, 0)
-    causes = np.linalg.qr(np.concatenate([mean, np.ones_like(mean[:, :1])], 1).swapaxes(1, 2))[0]
+    causes = np.linalg.qr(np.concatenate([mean, laplacian, np.ones_like(mean[:, :1])], 1).swapaxes(1, 2))[0]
     left = changes - causes @ (causes.swapaxes(1, 2) @ changes)
-    variance = np.median((left**2).mean(1), 1) / 2 / noise_gain(_SIGMA) * 1.03  # the fit takes 3 % of the noise too
+    variance = np.median((left**2).mean(1), 1) / 2 / noise_gain(_SIGMA) * 1.035  # the fit takes 3.5 % of the noise too
     # The product of two frames' gradients is free of their noise, which would otherwise be explained away.
     texture = np.maximum((patches[0::2, :, 1:].mean(0) * patches[1::2, :, 1:].mean(0)).mean((1, 2)), 0)
     keep = inside.all(0) & (mean[:, 0].max(-1) < 0.9)
@@ -95,7 +111,7 @@ def _from_one_frame(frame: LinearFrame) -> NoiseModel:
     level = float(patches[1].mean())
     smoothing = float(np.clip(np.log10(model.variance(level) / finest.variance(level)), 0, 1))
     growth = 2.4**smoothing
-    return replace(model, shot=model.shot * growth, read=model.read * growth, correlation_tap=0.18 * smoothing)
+    return replace(model, shot=model.shot * growth, read=model.read * growth)
 
 
 def _from_detail(cells: np.ndarray, gain: float) -> tuple[float, float, np.ndarray]:

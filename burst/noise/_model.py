@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+import cv2
 import numpy as np
+
+from burst.noise._octaves import coloured_noise
 
 _LEAST_VARIANCE = 1e-9
 _USED = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 0, 0], [0, 1, 0]], bool)
@@ -12,23 +16,55 @@ _USED = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 0, 0], [0, 1, 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """Per colour, in the reference frame's radiance. Correlated noise counts as the white noise that averages alike."""
+    """The noise of one frame, per colour, in the reference frame's radiance.
+
+    A sensor's is white and affine in the signal. A rendered frame's departs from that by level and by scale.
+    """
 
     shot: np.ndarray
     read: np.ndarray
     points: np.ndarray | None = None
     """(n, 2): the signals and variances that green's terms were fitted to, less what misalignment explains."""
-    correlation_tap: float = 0.0
-    """The noise is as if white noise had been smoothed by (grain, 1 − 2 grain, grain) both ways."""
     band_gains: np.ndarray | None = None
-    """In place of `correlation_tap`, where noise has to be drawn for rendered frames; see `_grain`."""
+    """(luma and two chromas, octave): the deviation in each octave, finest first, over that of white noise."""
+    level_gains: np.ndarray | None = None
+    """float32 (3, 256): the variance over the affine one, at even steps of the signal's root."""
+    floor: float | None = None
+    """The signal below which the frames store nothing, where they are seen to be cut."""
+    is_measured: bool = True
+    """False where it is a guess from one rendered frame, in which fine texture and noise look alike."""
 
     def variance(self, signal: np.ndarray | float, colour: int = 1) -> np.ndarray:
-        return np.maximum(signal, 0) * float(self.shot[colour]) + float(max(self.read[colour], _LEAST_VARIANCE))
+        """Return the variance of one sample of a colour. For correlated noise, see `binned_gain`."""
+        signal = np.maximum(signal, 0)
+        affine = signal * float(self.shot[colour]) + float(max(self.read[colour], _LEAST_VARIANCE))
+        if self.level_gains is None:
+            return affine
+        if np.ndim(signal) == 2:
+            return affine * cv2.LUT(cv2.convertScaleAbs(np.sqrt(signal), alpha=255), self.level_gains[colour])
+        return affine * self.level_gains[colour, np.rint(np.sqrt(np.minimum(signal, 1)) * 255).astype(int)]
+
+    def binned_gain(self, size_px: int, *, grey: bool = False) -> float:
+        """Return the variance of means of squares of 1, 2, 4, 8 or 16 pixels, over what white noise would leave.
+
+        That is of one colour, or with `grey` of the colours' mean, for which white noise counts as one colour's.
+        """
+        return 1.0 if self.band_gains is None else self._binned_gains[min(size_px, 16), grey]
+
+    @cached_property
+    def _binned_gains(self) -> dict[tuple[int, bool], float]:
+        assert self.band_gains is not None
+        white = np.random.default_rng(0).standard_normal((3, 128, 128), np.float32)
+        both, gains = np.stack([coloured_noise(white, self.band_gains), white]), {}
+        for size_px in (1, 2, 4, 8, 16):
+            gains[size_px, False] = float(both[0].var() / both[1].var())
+            gains[size_px, True] = float(both[0].mean(0).var() / both[1].mean(0).var() / 3)
+            both = (both[..., ::2, ::2] + both[..., 1::2, ::2] + both[..., ::2, 1::2] + both[..., 1::2, 1::2]) / 4
+        return gains
 
     def for_frame(self, gain: float, iso_ratio: float) -> NoiseModel:
-        """For a frame whose light is multiplied by `gain`, shot at `iso_ratio` times the reference's ISO."""
-        return NoiseModel(self.shot * gain * iso_ratio, self.read * (gain * iso_ratio) ** 2)
+        """Return the model of a frame whose light is multiplied by `gain`, shot at `iso_ratio` times the reference's ISO."""
+        return replace(self, shot=self.shot * gain * iso_ratio, read=self.read * (gain * iso_ratio) ** 2)
 
 
 def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> tuple[float, float, np.ndarray]:

@@ -1,4 +1,5 @@
 from ._correction import DefectCorrection as DefectCorrection
+from ._correction import Profiles as Profiles
 from ._dark import subtract_dark as subtract_dark
 from ._decode import DecodedBurst as DecodedBurst
 from ._decode import DecodedFrame as DecodedFrame

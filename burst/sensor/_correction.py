@@ -1,4 +1,4 @@
-"""Hot and dead samples, and row noise, in a mosaic. Left in, they would be merged and kept as if they were detail."""
+"""What is taken out of a frame as it is read: defects, banding and flicker. Left in, they would be kept as detail."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ import numpy as np
 
 from burst._shared.parallel import Tile
 
+Profiles = tuple[np.ndarray | None, np.ndarray | None]
+"""A float32 value for each row and one for each column; None where that axis has nothing to correct."""
+
 
 @dataclass(frozen=True, eq=False)
 class DefectCorrection:
@@ -16,14 +19,34 @@ class DefectCorrection:
     yx: np.ndarray
     """(n, 2) rows and columns of defective samples, sorted by row."""
     replacements: np.ndarray
-    row_offsets: np.ndarray | None
+    """(n, 1) for a mosaic, or (n, 3)."""
+    offsets: Profiles = None, None
+    """Banding, which is subtracted."""
+    gains: Profiles = None, None
+    """These undo a lamp's flicker."""
 
-    def apply(self, mosaic: np.ndarray, box: Tile, gain: float) -> None:
-        """`mosaic` is the radiance in `box`."""
+    def apply(self, planes: np.ndarray, box: Tile, gain: float) -> None:
+        """Correct (1 or 3, h, w) `planes` in place. They are the radiance in `box`, with white at `gain`."""
         first, last = self.yx[:, 0].searchsorted((box.top, box.bottom))
         if first < last:
             y, x = (self.yx[first:last] - [box.top, box.left]).T
-            inside = (x >= 0) & (x < mosaic.shape[1])
-            mosaic[y[inside], x[inside]] = self.replacements[first:last][inside] * gain
-        if self.row_offsets is not None:
-            mosaic -= self.row_offsets.take(np.arange(box.top, box.bottom), mode="clip")[:, None] * np.float32(gain)
+            inside = (x >= 0) & (x < planes.shape[2])
+            planes[:, y[inside], x[inside]] = self.replacements[first:last][inside].T * gain
+        self.level(planes, box, gain)
+
+    def level(self, planes: np.ndarray, box: Tile, gain: float, factor: int = 1) -> None:
+        """Take banding and flicker out of (..., h, w) planes that are binned by `factor`. What is clipped stays so."""
+        if all(profile is None for profile in (*self.offsets, *self.gains)):
+            return
+        spans, unclipped = ((box.top, box.bottom), (box.left, box.right)), planes < 0.995 * gain
+
+        def along(profile: np.ndarray, axis: int) -> np.ndarray:
+            values = profile.take(np.arange(*np.multiply(spans[axis], factor)), mode="clip")
+            return np.expand_dims(values.reshape(-1, factor).mean(1), 1 - axis)
+
+        for axis, profile in enumerate(self.offsets):
+            if profile is not None:
+                np.subtract(planes, along(profile, axis) * np.float32(gain), out=planes, where=unclipped)
+        for axis, profile in enumerate(self.gains):
+            if profile is not None:
+                np.multiply(planes, along(profile, axis), out=planes, where=unclipped)

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from burst._shared.parallel import parallel_map, use_threads
+from burst._shared.parallel import Tile, parallel_map, use_threads
 from burst.sensor._correction import DefectCorrection
 from burst.sensor._linear import LinearFrame
+from burst.sensor._saturation import true_white
 from burst.sensor._thumbnails import binned_radiance, thumbnails
 from capture_format import Burst, CaptureError
 from capture_format._shared.aperture import f_number
@@ -57,16 +58,19 @@ class DecodedFrame:
     def corrected(self, correction: DefectCorrection, *, overwrite: bool) -> DecodedFrame:
         """Return the frame with its defects corrected, in the thumbnails too, or they would pass for motion."""
         grey, binned = (self.grey, self.colour) if overwrite else (self.grey.copy(), self.colour.copy())
-        frame, (y, x) = self.frame, correction.yx.T
-        site = y % 2 * 2 + x % 2
-        colour, codes = frame.sites[site, 2], np.minimum(frame.pixels.data[y, x], frame.tables.shape[1] - 1)
-        change = (correction.replacements * frame.gain - frame.tables[site, codes]) / self.factor**2
+        frame, (y, x) = self.frame, correction.yx.T[..., None]
+        site = y % 2 * 2 + x % 2 if frame.is_mosaic else np.arange(3)
+        colour, codes = frame.sites[site, 2], frame.pixels.data[y[:, 0], x[:, 0]].reshape(correction.replacements.shape)
+        stored = frame.tables[site, np.minimum(codes, frame.tables.shape[1] - 1)]
+        change = (correction.replacements * frame.gain - stored) / self.factor**2 / frame.density[colour]
 
         def cells(image: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray]:
             return np.minimum(y // factor, image.shape[0] - 1), np.minimum(x // factor, image.shape[1] - 1)
 
-        np.add.at(grey, cells(grey, self.factor), change)
-        np.add.at(binned, (*cells(binned, 2 * self.factor), colour), change / np.where(colour == 1, 2, 1))
+        np.add.at(grey, cells(grey, self.factor), (change * np.where(colour == 1, 0.5, 0.25)).sum(1, keepdims=True))
+        np.add.at(binned, (*cells(binned, 2 * self.factor), colour), change / 4)
+        for planes, factor in ((grey, self.factor), (np.moveaxis(binned, -1, 0), 2 * self.factor)):
+            correction.level(planes, Tile(0, 0, *planes.shape[-2:]), frame.gain, factor)
         return replace(self, frame=replace(frame, correction=correction), grey=grey, colour=binned)
 
 
@@ -130,5 +134,20 @@ def decode(capture: Burst, *, reference: int | None = None, leave_out: Collectio
         raise next(iter(errors.values()))
     if len({(each.frame.pixels.transfer, each.frame.is_mosaic) for each in decoded_frames}) > 1:
         raise CaptureError(capture.name, "mixes raw and rendered frames", "Give frames of one kind")
+    if decoded_frames[0].frame.is_mosaic:
+        decoded_frames = _with_true_white(decoded_frames)
     skipped = {index: f"it {error.cause}" for index, error in errors.items()} | dict.fromkeys(leave_out, "you chose so")
     return DecodedBurst(capture=capture, skipped=skipped, frames=decoded_frames, reference=reference)
+
+
+def _with_true_white(frames: list[DecodedFrame]) -> list[DecodedFrame]:
+    white = true_white([each.frame.pixels for each in frames])
+    if white == frames[0].frame.pixels.white:
+        return frames
+
+    def lowered(decoded: DecodedFrame) -> DecodedFrame:
+        frame = LinearFrame(replace(decoded.frame.pixels, white=white))
+        grey, colour = thumbnails(frame, decoded.factor)
+        return replace(decoded, frame=frame, grey=grey, colour=colour)
+
+    return parallel_map(lowered, frames)

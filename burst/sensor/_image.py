@@ -26,6 +26,10 @@ class LinearImage:
     """The radiance at which each distinct exposure clips, in rising order. A bracket has more than one."""
     scale: int = 1
     """Its pixels per pixel of the reference, along each side."""
+    frames_merged: float | None = None
+    """The effective number of frames, (Σw)² / Σw², averaged over the image."""
+    fallback_share: float = 0.0
+    """The share of the image where the self-check set the merge aside."""
     gravity_cam: np.ndarray | None = None
     """Points down, in camera axes. It turns the photo upright where the frames state no orientation."""
 

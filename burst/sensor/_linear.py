@@ -99,7 +99,7 @@ class LinearFrame:
         else:
             _look_up(codes.reshape(len(codes), -1), *corner, self.tables, out)
         if self.correction:
-            self.correction.apply(out[0], box, self.gain)
+            self.correction.apply(out, box, self.gain)
         return out if self.ceiling == np.inf else np.minimum(out, np.float32(self.ceiling), out=out)
 
     @cached_property

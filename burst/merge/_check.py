@@ -1,0 +1,164 @@
+"""The self-check: holds a merged tile against what the reference frame recorded, and falls back to that frame alone.
+
+Whatever went wrong before, in registration, weighing or interpolation, shows here as a residual that noise cannot
+explain. The share that the reference alone then gets is the one that minimises the expected squared error.
+"""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from burst._shared import simd
+from burst._shared.jit import inline, precompiled
+from burst._shared.parallel import Tile, tiles
+from burst._shared.separable import empty, halved
+from burst.merge._blocks import colour_masks
+from burst.merge._highlights import Estimate, Planes
+from burst.merge._plan import MergePlan
+from burst.merge._split_merge import CELL
+from burst.merge._tile import HALO, grid_of
+
+_SIZES_PX = np.array([1, 2, 4], np.float32)[:, None, None]
+_BY_CHANCE = np.array([1.35, 1.8, 2.8], np.float32)[:, None, None]
+"""The mean square, over the window, that noise alone seldom passes in means of each size."""
+_KEPT_NOISE = 0.5  # the share of a frame's noise that the denoiser leaves where there is detail
+_LEAST_SHARE = 0.05
+_ALONE = 1.6, 1.15  # between these frame counts, the estimator that suits one frame takes over
+_BLOCK_PX = 128
+_evens, _odds = (simd.shuffle(*range(first, 16, 2)) for first in (0, 1))
+_even_pairs, _odd_pairs = (simd.shuffle(*range(first, 8, 2)) for first in (0, 1))
+
+
+def checked(
+    plan: MergePlan, tile: Tile, planes: Planes, estimate: Estimate, fallback: np.ndarray
+) -> Planes:
+    """Return a tile's merge, blended where it fails with what `estimate` makes of the reference alone.
+
+    `fallback` spans the frame, one value per CELL, and receives the share that failed.
+    """
+    if plan.alone is None:
+        return planes
+    grid, scale = grid_of(plan, tile), plan.scale
+    area = Tile(tile.top, tile.left, tile.bottom + -tile.bottom % CELL, tile.right + -tile.right % CELL).grown(HALO)
+    cells = _cells(area, grid)
+    energies = _residual_energies(plan, grid, planes)[:, *cells]
+    excess = np.maximum(_windowed(energies) - _BY_CHANCE, 0)
+    counts = planes[3][0, 2 * scale :: CELL * scale, 2 * scale :: CELL * scale][cells]
+    lone = np.clip((_ALONE[0] - counts) / (_ALONE[0] - _ALONE[1]), 0, 1)
+    needed = np.maximum((excess / (excess + _KEPT_NOISE)).max(0), lone) > _LEAST_SHARE
+    blocks = [block for block in _blocks(tile) if needed[_cells(block.grown(CELL), area)].any()]
+    if not blocks:
+        return planes
+
+    alone = [np.broadcast_to(each, (len(each), *planes[0].shape[1:])).copy() for each in planes]
+    for block in blocks if 2 * len(blocks) < len(_blocks(tile)) else [tile]:
+        reach, own_grid = block.grown(HALO).scaled(scale), grid_of(plan, block).scaled(scale)
+        for target, source in zip(alone, estimate(plan.alone, block), strict=True):
+            source = np.broadcast_to(source, (len(source), *own_grid.shape))
+            target[:, *reach.within(grid.scaled(scale))] = source[:, *reach.within(own_grid)]
+    # One mosaic errs too, in the colours that it did not sample. That is what else sets the two apart.
+    doubt = np.float32(0)
+    if plan.sources[0].frame.is_mosaic:
+        apart = _distance(plan, planes, alone)[cells]
+        doubt = np.maximum(_windowed((apart - energies[0])[None]) - _KEPT_NOISE, 0)
+    failed = (excess / (excess + _KEPT_NOISE + doubt * _SIZES_PX)).max(0)
+    failed = np.maximum(failed - _LEAST_SHARE, 0) / (1 - _LEAST_SHARE)
+    inner = area.grown(-HALO)
+    fallback[_cells(inner, Tile(0, 0, 0, 0))] = failed[_cells(inner, area)]
+
+    share = np.zeros(np.array(grid.shape) // CELL, np.float32)
+    share[cells] = np.maximum(failed, lone)
+    share = cv2.resize(share, planes[0].shape[:0:-1])
+    # The reference is in both, so their noises are correlated; the samples of it are not.
+    own = share * (share + 2 * (1 - share) / np.maximum(planes[3], 1))
+    smooth, change = (ours + share * (theirs - ours) for ours, theirs in zip(planes[:2], alone, strict=False))
+    return smooth, change, (1 - share) * planes[2] + np.sqrt(own) * alone[2], 1 / ((1 - share) ** 2 / planes[3] + own)
+
+
+def _cells(area: Tile, within: Tile) -> tuple[slice, ...]:
+    return tuple(slice(each.start // CELL, -(-each.stop // CELL)) for each in area.within(within))
+
+
+def _blocks(tile: Tile) -> list[Tile]:
+    return [
+        Tile(tile.top + b.top, tile.left + b.left, tile.top + b.bottom, tile.left + b.right)
+        for b in tiles(tile.shape, _BLOCK_PX, 16)
+    ]
+
+
+def _windowed(maps: np.ndarray) -> np.ndarray:
+    return np.stack([cv2.GaussianBlur(each, (5, 5), 1.0) for each in maps])
+
+
+def _on_frame(plan: MergePlan, planes: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(planes if plan.scale == 1 else halved(planes))
+
+
+def _precision(plan: MergePlan, smooth: np.ndarray) -> np.ndarray:
+    """Return one over a frame's variance at the light of these three colours."""
+    # A camera's colour matrix spreads the brightest channel's noise over the others.
+    level = smooth if plan.sources[0].frame.is_mosaic else np.maximum(smooth, 0.5 * smooth.max(0))
+    return 1 / np.stack([plan.noise.variance(level[colour], colour) for colour in range(3)])
+
+
+def _residual_energies(plan: MergePlan, grid: Tile, planes: Planes) -> np.ndarray:
+    """Return (3, h, w) per CELL: the mean square of the reference's residual in means of each size, over noise's."""
+    frame = plan.sources[plan.kept_reference].frame
+    samples, smooth = frame.radiance(grid), _on_frame(plan, planes[0])
+    change = _on_frame(plan, planes[1]) if planes[1].size > 1 else np.zeros_like(smooth)
+    energies = np.zeros((3, grid.shape[0] // CELL, grid.shape[1] // CELL), np.float32)
+    if cfa := frame.pixels.cfa:
+        masks, whitened = np.ascontiguousarray(colour_masks(cfa)[:, 0].swapaxes(0, 1)), empty(samples.shape)
+        terms = np.array([plan.noise.shot[1], plan.noise.variance(0.0)], np.float32)
+        _whiten_mosaic(samples, smooth, change, masks, terms, whitened)
+    else:
+        whitened = (samples - smooth - change) * np.sqrt(_precision(plan, smooth))
+    _add_energies(whitened, energies)
+    gains = np.array([len(whitened) * plan.noise.binned_gain(size_px) for size_px in (1, 2, 4)], np.float32)
+    return energies / gains[:, None, None]
+
+
+def _distance(plan: MergePlan, first: Planes, second: list[np.ndarray]) -> np.ndarray:
+    """Return, per CELL, the mean square of two estimates' difference over a frame's noise."""
+    difference = _on_frame(plan, first[0] + first[1] - second[0] - second[1])
+    squares = (difference * difference * _precision(plan, _on_frame(plan, first[0]))).mean(0, keepdims=True)
+    return halved(halved(squares))[0]
+
+
+@precompiled
+def _whiten_mosaic(
+    samples: np.ndarray, smooth: np.ndarray, change: np.ndarray, masks: np.ndarray, terms: np.ndarray, out: np.ndarray
+) -> None:
+    _, height, width = out.shape
+    for y in range(height):
+        for at in range(y * width, (y + 1) * width, 16):
+            level = added = simd.fill16(0)
+            for colour in range(3):
+                sampled = simd.load16(masks, 32 * colour + y % 2 * 16)
+                level += simd.load16(smooth, colour * out.size + at) * sampled
+                added += simd.load16(change, colour * out.size + at) * sampled
+            sigma = simd.sqrt(simd.maximum(level, 0) * terms[0] + terms[1])
+            simd.store(out, at, (simd.load16(samples, at) - level - added) / sigma)
+
+
+@inline
+def _paired(values: np.ndarray) -> np.ndarray:
+    return _evens(values, values) + _odds(values, values)
+
+
+@precompiled
+def _add_energies(whitened: np.ndarray, out: np.ndarray) -> None:
+    """Add each plane's mean squares per 4×4 pixels: of the pixels, of their sums by 2×2, and of their whole sum."""
+    planes, height, width = whitened.shape
+    for row in range(planes * height // 4):
+        for x in range(0, width, 16):
+            at, to = 4 * row * width + x, row % (height // 4) * (width // 4) + x // 4
+            a, b = simd.load16(whitened, at), simd.load16(whitened, at + width)
+            c, d = simd.load16(whitened, at + 2 * width), simd.load16(whitened, at + 3 * width)
+            pairs, upper, lower = _paired(a * a + b * b + c * c + d * d), _paired(a + b), _paired(c + d)
+            for size, values in enumerate((pairs, upper * upper + lower * lower, upper + lower)):
+                cell = _even_pairs(values, values) + _odd_pairs(values, values)
+                cell = cell * cell if size == 2 else cell
+                place = size * (out.size // 3) + to
+                simd.store(out, place, simd.load4(out, place) + cell * np.float32(1 / 16))
