@@ -52,6 +52,10 @@ def compile_notice() -> Iterator[None]:
 def closing_line(summary: dict[str, Any], output: str, seconds: float) -> str:
     imu, deblur, frames = summary["imu"], summary["deblur"], summary["frames"]
     parts = [f"{sum(frame['used'] for frame in frames)} of {len(frames)} frames"]
+    if len(frames) > 1:
+        parts.append(f"{summary['frames_merged']:.1f} frames' worth merged")
+    if summary["fallback_share"] >= 0.005:
+        parts.append(f"{summary['fallback_share']:.0%} from the reference alone")
     parts.append(f"clock offset {imu['offset_ms']:.2f} ± {imu['offset_sigma_ms']:.2f} ms" if imu["used"] else "no IMU")
     if deblur["applied"]:
         parts.append("deblurred" if deblur["blur_px"] is None else f"{deblur['blur_px']:.0f} px of blur undone")

@@ -30,9 +30,7 @@ _evens, _odds = (simd.shuffle(*range(first, 16, 2)) for first in (0, 1))
 _even_pairs, _odd_pairs = (simd.shuffle(*range(first, 8, 2)) for first in (0, 1))
 
 
-def checked(
-    plan: MergePlan, tile: Tile, planes: Planes, estimate: Estimate, fallback: np.ndarray
-) -> Planes:
+def checked(plan: MergePlan, tile: Tile, planes: Planes, estimate: Estimate, fallback: np.ndarray) -> Planes:
     """Return a tile's merge, blended where it fails with what `estimate` makes of the reference alone.
 
     `fallback` spans the frame, one value per CELL, and receives the share that failed.
@@ -106,7 +104,7 @@ def _residual_energies(plan: MergePlan, grid: Tile, planes: Planes) -> np.ndarra
     """Return (3, h, w) per CELL: the mean square of the reference's residual in means of each size, over noise's."""
     frame = plan.sources[plan.kept_reference].frame
     samples, smooth = frame.radiance(grid), _on_frame(plan, planes[0])
-    change = _on_frame(plan, planes[1]) if planes[1].size > 1 else np.zeros_like(smooth)
+    change = _on_frame(plan, planes[1]) if planes[1].shape == planes[0].shape else np.zeros_like(smooth)
     energies = np.zeros((3, grid.shape[0] // CELL, grid.shape[1] // CELL), np.float32)
     if cfa := frame.pixels.cfa:
         masks, whitened = np.ascontiguousarray(colour_masks(cfa)[:, 0].swapaxes(0, 1)), empty(samples.shape)
@@ -116,7 +114,7 @@ def _residual_energies(plan: MergePlan, grid: Tile, planes: Planes) -> np.ndarra
         whitened = (samples - smooth - change) * np.sqrt(_precision(plan, smooth))
     _add_energies(whitened, energies)
     gains = np.array([len(whitened) * plan.noise.binned_gain(size_px) for size_px in (1, 2, 4)], np.float32)
-    return energies / gains[:, None, None]
+    return energies / gains[:, None, None] / np.float32(plan.noise.texture_gain)
 
 
 def _distance(plan: MergePlan, first: Planes, second: list[np.ndarray]) -> np.ndarray:

@@ -21,7 +21,9 @@ def effective_frames(sources: Sequence[WeightedFrame], reference: int, fallback:
     def weight(source: WeightedFrame) -> np.ndarray:
         x, y = source.from_reference.targets(step_px / 2 - 0.5, step_px / 2 - 0.5, step_px, shape, (-0.5, -0.5))
         cells = np.full((1, 1), 255) if source.weight is None else source.weight
-        rows, columns = ((each // source.factor).astype(int).clip(0, n - 1) for each, n in zip((y, x), cells.shape, strict=True))
+        rows, columns = (
+            (each // source.factor).astype(int).clip(0, n - 1) for each, n in zip((y, x), cells.shape, strict=True)
+        )
         return cells[rows, columns] * source.full_weight * ((x >= 0) & (x <= width) & (y >= 0) & (y <= height))
 
     weights = np.array([weight(source) for source in sources])

@@ -7,6 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from burst._shared.finite import require_finite
 from burst._shared.parallel import Tile, parallel_map, tiles, use_threads
 from burst._shared.separable import filtered, halved
 from burst.merge._check import checked
@@ -72,7 +73,10 @@ def _merged(plan: MergePlan, tile: Tile, estimate: Estimate, fallback: np.ndarra
     def with_check(layer: MergePlan, tile: Tile) -> Planes:
         return checked(layer, tile, estimate(layer, tile), estimate, fallback)
 
-    return with_highlights(plan, tile, with_check)
+    planes = with_highlights(plan, tile, with_check)
+    for each in planes[:2]:
+        require_finite(each, "the merge")
+    return planes
 
 
 def _as_recorded(plan: MergePlan, tile: Tile, *, noisy: bool) -> Planes:
@@ -80,7 +84,7 @@ def _as_recorded(plan: MergePlan, tile: Tile, *, noisy: bool) -> Planes:
     image = plan.sources[0].frame.radiance(grid_of(plan, tile))
     smooth, frames = filtered(image, cv2.getGaussianKernel(5, 1.0)), np.ones((1, *image.shape[1:]), np.float32)
     rng = np.random.default_rng([tile.top, tile.left])
-    noise = drawn_noise(image, frames[0], plan.noise, rng) if noisy else np.zeros((1, 1, 1), np.float32)
+    noise = drawn_noise(image, frames[0], plan.noise, rng) if noisy else np.zeros((3, 1, 1), np.float32)
     return smooth, image - smooth, noise, frames
 
 
@@ -97,7 +101,7 @@ def _is_one_picture(plan: MergePlan) -> bool:
 def _regression(plan: MergePlan, tile: Tile) -> Planes:
     if _is_one_picture(plan):
         return _as_recorded(plan, tile, noisy=False)
-    operator, nothing = operator_for(plan, tile), np.zeros((1, 1, 1), np.float32)
+    operator, nothing = operator_for(plan, tile), np.zeros((3, 1, 1), np.float32)
     if plan.supersampling == 1 and not plan.sources[0].frame.is_mosaic:  # every colour is sampled everywhere
         estimate, half_sum, _, frames = estimate_tile(plan, tile, operator)
         return estimate + half_sum, nothing, nothing, frames
@@ -121,6 +125,8 @@ def _unbiased(plan: MergePlan, tile: Tile) -> Planes:
 def _fill(plan: MergePlan, out: SplitMerge, tile: Tile, fallback: np.ndarray) -> None:
     estimate, half_sum, half_difference, frames = _merged(plan, tile, _unbiased, fallback)
     output, grid = tile.scaled(plan.scale), grid_of(plan, tile).scaled(plan.scale)
+    if not plan.sources[0].frame.is_mosaic:  # its noise has been through a curve already
+        estimate, half_sum = estimate + half_sum, np.zeros_like(half_sum)
     density = plan.sources[0].frame.density
     spread = replace(plan.noise, shot=plan.noise.shot / density, read=plan.noise.read / density)
     target = output.inside(grid), out.image, (output.top, output.left)

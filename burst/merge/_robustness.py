@@ -96,10 +96,11 @@ def _smoothed(image: np.ndarray) -> np.ndarray:
 
 
 def _noise(image: np.ndarray, factor: int, noise: NoiseModel, decoded: DecodedFrame) -> np.ndarray:
+    left = _SMOOTHED / factor**2 * noise.texture_gain**0.5  # coarse noise varies less with texture
     if image.ndim == 2:
-        return noise.variance(image) * (_SMOOTHED / factor**2 * noise.binned_gain(2 * factor, grey=True))
+        return noise.variance(image) * (left * noise.binned_gain(2 * factor, grey=True))
     density = decoded.frame.density / noise.binned_gain(2 * factor)
-    return np.dstack([noise.variance(image[..., c], c) * float(_SMOOTHED / factor**2 / density[c]) for c in range(3)])
+    return np.dstack([noise.variance(image[..., c], c) * float(left / density[c]) for c in range(3)])
 
 
 def _view(sharp: np.ndarray, factor: int, noise: NoiseModel, decoded: DecodedFrame) -> _View:
@@ -113,7 +114,13 @@ def _view(sharp: np.ndarray, factor: int, noise: NoiseModel, decoded: DecodedFra
 
 
 def _robustness(
-    decoded: DecodedFrame, own_noise: NoiseModel, flow: FlowField, views: list[_View], noise: NoiseModel, local: bool, others: int
+    decoded: DecodedFrame,
+    own_noise: NoiseModel,
+    flow: FlowField,
+    views: list[_View],
+    noise: NoiseModel,
+    local: bool,
+    others: int,
 ) -> tuple[FlowField, np.ndarray | None]:
     images = [_smoothed(decoded.grey), _smoothed(decoded.colour)]
     extra: list[np.ndarray | None] = [None, None]

@@ -32,7 +32,9 @@ def soft_frames(aligned: AlignedBurst, noise: NoiseModel) -> list[int]:
     if inside.all(0).sum() < 8:
         return []
     values, basis = patches[:, inside.all(0), 0], cv2.dct(np.eye(SAMPLES, dtype=np.float32), flags=cv2.DCT_ROWS).T
-    sigmas = np.sqrt(noise.variance(values.mean((0, 2))) * np.float32(noise_gain(_SIGMA_PX) * noise.binned_gain(4, grey=True)))
+    sigmas = np.sqrt(
+        noise.variance(values.mean((0, 2))) * np.float32(noise_gain(_SIGMA_PX) * noise.binned_gain(4, grey=True))
+    )
     spectra = basis @ values.reshape(*values.shape[:2], SAMPLES, SAMPLES) @ basis.T
     spectra = spectra.reshape(values.shape) / sigmas[:, None]
     # The filter is about a Gaussian of this variance. It is undone, so that noise is 1 at every frequency.

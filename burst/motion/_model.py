@@ -81,7 +81,9 @@ class GlobalMotion:
     def take(self, frames: np.ndarray) -> GlobalMotion:
         """Return the motion of these frames alone, which are in order and include the reference."""
         path = self.path and type(self.path)(self.path.gyro, self.path.timing.take(frames), self.calibration)
-        return GlobalMotion(self.calibration, int(np.searchsorted(frames, self.reference)), self.corrections[frames], path)
+        return GlobalMotion(
+            self.calibration, int(np.searchsorted(frames, self.reference)), self.corrections[frames], path
+        )
 
     def H_frame_from_ref(self) -> np.ndarray:
         """Return (frames, 3, 3) at the middle row; behind a distorting lens, the homographies that come closest."""

@@ -42,7 +42,7 @@ def cut_level(frame: LinearFrame) -> float | None:
 
 
 def uncut_noise(noise: NoiseModel, floor: float) -> NoiseModel:
-    """Return the noise as it was before the cut at `floor`, from the means and variances that were measured after it."""
+    """Return the noise as it was before the cut at `floor`, from the means and variances measured after it."""
     if noise.points is None or len(noise.points) < 3:
         return NoiseModel(noise.shot, noise.read, floor=floor)
     mean, variance = noise.points[:, 0] - floor, np.maximum(noise.points[:, 1], 1e-12)
@@ -56,6 +56,8 @@ def uncut_noise(noise: NoiseModel, floor: float) -> NoiseModel:
 
 def clipping_biases(pixels: Pixels, noise: NoiseModel) -> list[ClippingBias | None]:
     """Return the lift of each colour of frames like these; None where it is too small to matter."""
+    if not noise.is_measured:
+        return [None] * 3
     floor = -min(pixels.black) / (pixels.white - min(pixels.black)) if noise.floor is None else noise.floor
 
     def bias(colour: int) -> ClippingBias | None:

@@ -11,7 +11,7 @@ from burst._shared.parallel import use_threads
 from burst.motion import SAMPLES, WINDOW, AlignedBurst, Plane, noise_gain, sample_each
 from burst.noise._clipping_bias import cut_level, uncut_noise
 from burst.noise._model import NoiseModel, fit_noise
-from burst.noise._rendered import band_gains_alone, band_gains_between, level_gains
+from burst.noise._rendered import band_gains_alone, level_gains, with_spectrum
 from burst.sensor import LinearFrame
 from capture_format import Pixels
 
@@ -39,8 +39,7 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
     measured = _model(fits, frame)
     if not frame.is_mosaic:
         gains = [level_gains(fit[2], measured, colour) for colour, fit in enumerate(fits)]
-        measured = replace(measured, level_gains=np.array(gains))
-        return replace(measured, band_gains=band_gains_between(aligned, alike, measured))
+        return with_spectrum(replace(measured, level_gains=np.array(gains)), alone, aligned, alike)
     # A sensor's noise is white, so one frame's finest detail bounds it. What differs by more is blur or motion.
     level = float(decoded_frames[reference].grey[::8, ::8].mean())
     share = min(1.3 * float(alone.variance(level) / measured.variance(level)), 1)

@@ -71,7 +71,9 @@ def _profile(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
         robust = weights / (1 + (left / (4 * np.median(left) + 0.01)) ** 2)
     seen = weights.sum(1) > 1e-6
     rows = np.arange(curve.shape[1])
-    return np.array([np.interp(rows, rows[ok], c[ok]) if ok.any() else 0 * c for c, ok in zip(curve, seen, strict=True)])
+    return np.array(
+        [np.interp(rows, rows[ok], c[ok]) if ok.any() else 0 * c for c, ok in zip(curve, seen, strict=True)]
+    )
 
 
 def _evening(aligned: AlignedBurst, logs: np.ndarray) -> np.ndarray:

@@ -29,6 +29,8 @@ class NoiseModel:
     """(luma and two chromas, octave): the deviation in each octave, finest first, over that of white noise."""
     level_gains: np.ndarray | None = None
     """float32 (3, 256): the variance over the affine one, at even steps of the signal's root."""
+    texture_gain: float = 1.0
+    """How many times larger the variance is among texture, where a camera smooths less and a codec errs more."""
     floor: float | None = None
     """The signal below which the frames store nothing, where they are seen to be cut."""
     is_measured: bool = True
@@ -63,7 +65,7 @@ class NoiseModel:
         return gains
 
     def for_frame(self, gain: float, iso_ratio: float) -> NoiseModel:
-        """Return the model of a frame whose light is multiplied by `gain`, shot at `iso_ratio` times the reference's ISO."""
+        """Return the model of a frame that is scaled by `gain`, and has `iso_ratio` times the reference's ISO."""
         return replace(self, shot=self.shot * gain * iso_ratio, read=self.read * (gain * iso_ratio) ** 2)
 
 

@@ -6,6 +6,8 @@ in luma, and of any shape against brightness.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
@@ -17,6 +19,9 @@ from burst.sensor import LinearFrame
 
 _SQUARE_PX, _BLOCK_PX, _RIM_PX = 64, 16, 2
 _FLATTEST = 0.2
+_NOISE_SHARE = 0.35  # of the energy of the flattest blocks, for them to count as flat
+_SPREAD, _EVEN = (_FLATTEST, 0.8), 1.4  # two quantiles of the blocks' noise, and their ratio where it is even
+_MOST_TEXTURE_GAIN = 8.0
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH = np.array([[3.2, 1.35, 1.15], [10, 2.6, 1.25], [10, 2.6, 1.25]])
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
@@ -29,16 +34,21 @@ _LEVEL_SIGMA, _LEVEL_PRIOR = 0.06, 3.0  # in the signal's root; and in patches
 def band_gains_alone(frame: LinearFrame, noise: NoiseModel) -> np.ndarray:
     """Return the gains that give the model's noise the spectrum of one frame's flattest parts."""
     light = _squares(frame, _corners(frame))
-    if (gains := _matched(light, light, frame.gain, noise)) is None:
+    if (energies := _energies(light, light, frame.gain, noise)) is None:
         return np.tile(_SMOOTHED, (3, 1))
+    gains = _matched(energies)
     if gains[0, 2] > _TEXTURED_GROWTH * gains[0, 1]:  # nothing is flat; chroma shows far less of a texture
         gains[0] *= min(1, _LUMA_PER_CHROMA * gains[1:, 1].mean() / gains[0, 1])
     gains *= np.clip(_CHROMA_GROWTH * gains[1:, 2].mean() / gains[1:, 3].mean(), 0.4, 1)
     return _limited(gains, _MOST_GROWTH)
 
 
-def band_gains_between(aligned: AlignedBurst, kept_indices: list[int], noise: NoiseModel) -> np.ndarray:
-    """Return the gains that give the model's noise the spectrum of the reference's differences from these frames."""
+def with_spectrum(noise: NoiseModel, alone: NoiseModel, aligned: AlignedBurst, kept_indices: list[int]) -> NoiseModel:
+    """Give a model the spectrum of the reference's differences from these frames.
+
+    Where no part of the scene is flat, those differences may be parallax or aliasing. Then they are believed only as
+    far as the reference `alone` suggests as much noise.
+    """
     reference, others = aligned.reference_frame.frame, [at for at in kept_indices if at != aligned.kept_reference]
     corners = _corners(reference)
     own, theirs = _squares(reference, corners), np.full((3, len(corners), _SQUARE_PX, _SQUARE_PX), np.nan, np.float32)
@@ -54,8 +64,17 @@ def band_gains_between(aligned: AlignedBurst, kept_indices: list[int], noise: No
                     theirs[colour, square] = cv2.remap(around, *maps, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
     seen = np.isfinite(theirs[0, :, 0, 0])
     own, theirs = (each.reshape(theirs.shape)[:, seen].reshape(3, -1, _SQUARE_PX) for each in (own, theirs))
-    gains = _matched((own - theirs) * np.float32(0.5**0.5), (own + theirs) / 2, 1.0, noise)
-    return band_gains_alone(reference, noise) if gains is None else _limited(gains, _MOST_GROWTH_BETWEEN)
+    light = (own + theirs) / 2
+    if (between := _energies((own - theirs) * np.float32(0.5**0.5), light, 1.0, noise)) is None:
+        return replace(noise, band_gains=band_gains_alone(reference, noise))
+    within = _energies(own, light, 1.0, noise)
+    assert within is not None
+    gains, (calm, usual) = _limited(_matched(between), _MOST_GROWTH_BETWEEN), np.quantile(between[0, :2].sum(0), _SPREAD)
+    if calm > _NOISE_SHARE * np.quantile(within[0, :2].sum(0), _FLATTEST):
+        return replace(noise, band_gains=gains, texture_gain=float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN)))
+    level = aligned.mean_radiance
+    guess = band_gains_alone(reference, alone) * float(np.sqrt(alone.variance(level) / noise.variance(level)))
+    return replace(noise, band_gains=np.minimum(gains, guess), is_measured=bool((gains < 1.5 * guess)[0, :2].all()))
 
 
 def level_gains(points: np.ndarray, noise: NoiseModel, colour: int) -> np.ndarray:
@@ -79,23 +98,26 @@ def _squares(frame: LinearFrame, corners: np.ndarray) -> np.ndarray:
     return np.stack([frame.patches(corners, _SQUARE_PX, colour).reshape(-1, _SQUARE_PX) for colour in range(3)])
 
 
-def _matched(sample: np.ndarray, light: np.ndarray, white_level: float, noise: NoiseModel) -> np.ndarray | None:
-    """Return the gains at which drawn noise is as strong as `sample` in its calmest blocks; None if too few count."""
+def _energies(sample: np.ndarray, light: np.ndarray, white_level: float, noise: NoiseModel) -> np.ndarray | None:
+    """Return (opponent colour, octave, unclipped block): a sample's energy over the model's; None for too few blocks."""
     usable = _by_block(((light > 0.98 * white_level) | (light <= 0)).mean(0)) < 0.1
     if usable.sum() < 8:
         return None
-
-    def flattest(planes: np.ndarray) -> np.ndarray:
-        bands = list(octaves(planes))[:-1]
-        return np.array([[np.quantile(_by_block(p * p)[usable], _FLATTEST) for p in mixed(OPPONENT, b)] for b in bands]).T
-
     level = [cv2.GaussianBlur(plane, (0, 0), 4) for plane in light]
-    seen = flattest(sample / np.sqrt([noise.variance(level[colour], colour) for colour in range(3)]))
-    sample = sample[:, : 16 * _SQUARE_PX]  # drawn noise is alike everywhere
-    gains, white = np.ones_like(seen), np.random.default_rng(0).standard_normal(sample.shape, np.float32)
-    usable = np.ones(len(_by_block(white[0])), bool)
+    return _by_octave(sample / np.sqrt([noise.variance(level[colour], colour) for colour in range(3)]))[..., usable]
+
+
+def _by_octave(planes: np.ndarray) -> np.ndarray:
+    bands = list(octaves(planes))[:-1]
+    return np.array([[_by_block(each * each) for each in mixed(OPPONENT, band)] for band in bands]).swapaxes(0, 1)
+
+
+def _matched(energies: np.ndarray) -> np.ndarray:
+    """Return the gains at which drawn noise is as strong as these energies, in the calmest blocks of each."""
+    seen = np.quantile(energies, _FLATTEST, -1)
+    gains, white = np.ones_like(seen), np.random.default_rng(0).standard_normal((3, 768, _SQUARE_PX), np.float32)
     for _ in range(3):  # octaves overlap, so each gain moves its neighbours
-        gains *= np.sqrt((seen + 1e-9) / flattest(coloured_noise(white, gains)))
+        gains *= np.sqrt((seen + 1e-9) / np.quantile(_by_octave(coloured_noise(white, gains)), _FLATTEST, -1))
     return gains
 
 

@@ -1,4 +1,4 @@
-"""Finds the spots into which a camera has spread its hot pixels, and fills them with what the other frames saw there."""
+"""Finds the spots into which a camera has spread its hot pixels, and fills them with what other frames saw there."""
 
 from __future__ import annotations
 
@@ -39,7 +39,9 @@ def spot_repairs(aligned: AlignedBurst, noise: NoiseModel) -> list[tuple[np.ndar
     mean, sigma = rise.sum(0) / witnesses, np.sqrt(noise.variance(own.mean((0, 2, 3))) / len(_CORE) / witnesses)
     # It must be all that the frames show there, and they must all show it.
     shown = (own[:, :, _CORE].mean(2) - own[:, :, _RIM].mean(2)).mean(0).max(-1)
-    found = (mean > _SIGMAS * sigma) & (mean > 0.5 * shown) & ((rise > 0.4 * mean).sum(0) >= np.maximum(0.8 * witnesses, 2))
+    found = (
+        (mean > _SIGMAS * sigma) & (mean > 0.5 * shown) & ((rise > 0.4 * mean).sum(0) >= np.maximum(0.8 * witnesses, 2))
+    )
     repairs = []
     for at in range(count):
         # Without a witness of its own, a frame gets the others' measure of the spot taken off.

@@ -19,6 +19,9 @@ def verdict(record: Record) -> Element:
     summary = record.summary
     imu, deblur, count = summary["imu"], summary["deblur"], len(summary["warnings"])
     parts = [f"{len(record.indices)} of {_counted(len(summary['frames']), 'frame')} used"]
+    parts.append(f"{summary['frames_merged']:.1f} frames' worth merged")
+    if summary["fallback_share"] >= 0.005:
+        parts.append(f"{summary['fallback_share']:.0%} from the reference alone")
     parts.append("gyro used" if imu["used"] else "gyro not used")
     if deblur["applied"]:
         parts.append("deblurred")

@@ -25,8 +25,8 @@ class Denoised:
 
     image: LinearImage
     """The result."""
-    rms_error: float
-    """The estimated RMS error after the sRGB curve, where white is 1."""
+    rms_error: float | None
+    """The estimated RMS error after the sRGB curve, where white is 1; None where the frames cannot tell it."""
     shrinkage: Shrinkage | None = field(repr=False)
     """The wavelet gains that were fitted; None where another filter did the work."""
 
@@ -68,10 +68,12 @@ def denoise(
     else:
         choice = METHODS[method](job)
         other, shrinkage = None if choice.chosen == choice.best else choice.chosen, choice.shrinkage
-        error = estimated_error(job.patches(settings.n_judged_patches), choice.best, other, job.shown)
+        error = estimated_error(job, choice.best, other)
         if shrinkage and choice.chosen == shrinkage.apply:
             radiance = shrinkage.apply_inplace(job.pyramid, light)
         else:
             radiance = lit(choice.chosen(job.noisy))
     image = replace(merged.template, radiance=radiance, noise_sigma=error)
-    return Denoised(image=image, rms_error=error, shrinkage=shrinkage)
+    # On a finer grid most of the error is detail that no frame resolved.
+    is_known = merged.noise.is_measured and image.scale == 1
+    return Denoised(image=image, rms_error=error if is_known else None, shrinkage=shrinkage)

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from burst._shared.parallel import parallel_map
 from burst._shared.wavelet import analyse
 from burst.restore._fit import ALPHA
-from burst.restore._job import Estimator
+from burst.restore._job import Estimator, Job
 from burst.restore._noisy import TrainingPatches
 
 _LOST_LUMA, _ALIASED = 1.0, 0.35  # from simulated bursts of eleven photos at three noise levels
 
 
-def estimated_error(
-    patches: TrainingPatches, best: Estimator, chosen: Estimator | None, shown: Callable[[np.ndarray], np.ndarray]
-) -> float:
+def estimated_error(job: Job, best: Estimator, chosen: Estimator | None) -> float:
     """Return the RMS error of `chosen`, or else of `best`, after the sRGB curve.
 
     The noise that gets through is measured, by moving the input along the groups' difference. Lost detail is not.
@@ -28,11 +24,14 @@ def estimated_error(
     distance from that one.
     """
 
+    patches, shown = job.judged_patches, job.shown
+    aliased = _ALIASED if job.merged.template.source.cfa else 0
+
     def summed(part: TrainingPatches) -> float:
         up, down = best(part.recorrupt(ALPHA)), best(part.recorrupt(-ALPHA))
         passed, middle = (shown(up) - shown(down)) / (2 * ALPHA), (up + down) / 2
         finest = (shown(middle + analyse(middle, 0)[1][2] / 10) - shown(middle)) * 5
-        errors = (passed**2 + _ALIASED * finest**2).mean(0) + _LOST_LUMA * passed.mean(0) ** 2
+        errors = (passed**2 + aliased * finest**2).mean(0) + _LOST_LUMA * passed.mean(0) ** 2
         if chosen:
             errors += ((shown(chosen(part)) - shown(best(part))) ** 2).mean(0)
         return float(errors[part.split_valid.ravel()].sum())

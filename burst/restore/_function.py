@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +17,7 @@ Denoiser = Callable[[np.ndarray, float], ArrayLike]
 
 def apply_function(function: Denoiser, job: Job) -> tuple[np.ndarray, float]:
     """Call a denoiser once, on the whole merge. Return its result, variance-stabilised, and that result's RMS error."""
-    opponent, patches = job.merged.vst.opponent, job.patches(job.settings.n_judged_patches)
+    opponent, patches = job.merged.vst.opponent, job.judged_patches
     rgb_from_opponent = np.linalg.inv(opponent)
     sigma = np.sqrt(np.mean(mixed(rgb_from_opponent, patches.noise)[:, patches.split_valid] ** 2, dtype=float))
     image = np.ascontiguousarray(mixed(rgb_from_opponent, job.noisy.image).transpose(1, 2, 0))
@@ -32,6 +31,6 @@ def apply_function(function: Denoiser, job: Job) -> tuple[np.ndarray, float]:
     denoised = mixed(opponent, np.ascontiguousarray(result.transpose(2, 0, 1), np.float32))
 
     # The function may be slow or random, so it is judged on its one result: by its distance from the best known.
-    same = replace(job.noisy, image=denoised).patches(job.merged.half_difference, job.settings.n_judged_patches)
+    same = job.judged(denoised)
     distances = ((job.shown(same.image) - job.shown(job.mmse.apply(patches))) ** 2).mean(0)[patches.split_valid.ravel()]
-    return denoised, float(np.sqrt(estimated_error(patches, job.mmse.apply, None, job.shown) ** 2 + distances.mean()))
+    return denoised, float(np.sqrt(estimated_error(job, job.mmse.apply, None) ** 2 + distances.mean()))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -27,6 +27,15 @@ class Job:
         self.mmse, self.pyramid = fit_shrinkage(
             self.noisy, self.patches(settings.n_patches), merged.half_difference_binned, settings
         )
+
+    @cached_property
+    def judged_patches(self) -> TrainingPatches:
+        return self.judged(self.noisy.image)
+
+    def judged(self, image: np.ndarray) -> TrainingPatches:
+        """Return patches from all over an image of the merge's size, also where it is clipped or had few frames."""
+        everywhere = replace(self.noisy, image=image, split_valid=np.ones_like(self.noisy.split_valid))
+        return everywhere.patches(self.merged.half_difference, self.settings.n_judged_patches)
 
     def shown(self, transformed: np.ndarray) -> np.ndarray:
         """Return a variance-stabilised image as (3, pixels) sRGB values, in which errors are measured."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from burst._shared.finite import require_finite
 from burst._shared.parallel import Tile
 from capture_format import CaptureError, Pixels
 
@@ -44,6 +45,11 @@ class LinearImage:
             return self.whole
         left, top, width, height = self.source.crop
         return Tile(top, left, top + height, left + width).scaled(self.scale).clipped(self.whole.shape)
+
+    def checked(self) -> LinearImage:
+        """Return this image, or raise `FloatingPointError` if a value is not finite."""
+        require_finite(self.radiance, "the photo")
+        return self
 
     def blank(self, scale: int, out: np.ndarray | None = None) -> LinearImage:
         """Return an image with these facts at another `scale`, whose radiance, `out` if given, is still to be set."""

@@ -28,9 +28,9 @@ def saturation_codes(frames: Sequence[Pixels]) -> list[float | None]:
         if len(codes) < 4 * _LEAST_COUNT:
             return [None] * 3
         top = float(np.partition(codes, -_LEAST_COUNT)[-_LEAST_COUNT])  # clear of hot pixels
-        above, width = codes[codes >= top - max(_BELOW * span, 6)], max(_PILE * span, 1)
-        pile = np.count_nonzero(above >= top - width)
-        spiked = pile > _LEAST_RATIO * (len(above) - pile) and top - max(first.black) > 0.25 * span
+        distances = abs(codes - top)
+        pile, near = (np.count_nonzero(distances <= reach) for reach in (max(_PILE * span, 1), max(_BELOW * span, 6)))
+        spiked = pile >= _LEAST_RATIO * (near - pile + 2) and top - max(first.black) > 0.25 * span
         found.append(top if spiked else None)
     return found
 
