@@ -39,7 +39,7 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
     measured = _model(fits, frame)
     if not frame.is_mosaic:
         gains = [level_gains(fit[2], measured, colour) for colour, fit in enumerate(fits)]
-        return with_spectrum(replace(measured, level_gains=np.array(gains)), alone, aligned, alike)
+        return with_spectrum(replace(measured, level_gains=np.array(gains)), aligned, alike)
     # A sensor's noise is white, so one frame's finest detail bounds it. What differs by more is blur or motion.
     level = float(decoded_frames[reference].grey[::8, ::8].mean())
     share = min(1.3 * float(alone.variance(level) / measured.variance(level)), 1)

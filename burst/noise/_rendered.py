@@ -16,9 +16,10 @@ from burst.motion import AlignedBurst
 from burst.noise._model import NoiseModel
 from burst.noise._octaves import coloured_noise, octaves
 from burst.sensor import LinearFrame
+from capture_format._shared.sniff import VIDEO_SUFFIXES
 
 _SQUARE_PX, _BLOCK_PX, _RIM_PX = 64, 16, 2
-_FLATTEST = 0.2
+_FLATTEST, _CALMEST = 0.2, 0.03  # shares of the blocks, and of the pixels
 _NOISE_SHARE = 0.35  # of the energy of the flattest blocks, for them to count as flat
 _SPREAD, _EVEN = (_FLATTEST, 0.8), 1.4  # two quantiles of the blocks' noise, and their ratio where it is even
 _MOST_TEXTURE_GAIN = 8.0
@@ -43,11 +44,11 @@ def band_gains_alone(frame: LinearFrame, noise: NoiseModel) -> np.ndarray:
     return _limited(gains, _MOST_GROWTH)
 
 
-def with_spectrum(noise: NoiseModel, alone: NoiseModel, aligned: AlignedBurst, kept_indices: list[int]) -> NoiseModel:
+def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[int]) -> NoiseModel:
     """Give a model the spectrum of the reference's differences from these frames.
 
     Where no part of the scene is flat, those differences may be parallax or aliasing. Then they are believed only as
-    far as the reference `alone` suggests as much noise.
+    far as the calmest pixels show them; but a video codec does err among texture, and far more than elsewhere.
     """
     reference, others = aligned.reference_frame.frame, [at for at in kept_indices if at != aligned.kept_reference]
     corners = _corners(reference)
@@ -64,17 +65,38 @@ def with_spectrum(noise: NoiseModel, alone: NoiseModel, aligned: AlignedBurst, k
                     theirs[colour, square] = cv2.remap(around, *maps, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
     seen = np.isfinite(theirs[0, :, 0, 0])
     own, theirs = (each.reshape(theirs.shape)[:, seen].reshape(3, -1, _SQUARE_PX) for each in (own, theirs))
-    light = (own + theirs) / 2
-    if (between := _energies((own - theirs) * np.float32(0.5**0.5), light, 1.0, noise)) is None:
+    light, difference = (own + theirs) / 2, (own - theirs) * np.float32(0.5**0.5)
+    if (between := _energies(difference, light, 1.0, noise)) is None:
         return replace(noise, band_gains=band_gains_alone(reference, noise))
     within = _energies(own, light, 1.0, noise)
     assert within is not None
-    gains, (calm, usual) = _limited(_matched(between), _MOST_GROWTH_BETWEEN), np.quantile(between[0, :2].sum(0), _SPREAD)
-    if calm > _NOISE_SHARE * np.quantile(within[0, :2].sum(0), _FLATTEST):
-        return replace(noise, band_gains=gains, texture_gain=float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN)))
-    level = aligned.mean_radiance
-    guess = band_gains_alone(reference, alone) * float(np.sqrt(alone.variance(level) / noise.variance(level)))
-    return replace(noise, band_gains=np.minimum(gains, guess), is_measured=bool((gains < 1.5 * guess)[0, :2].all()))
+    gains, (calm, usual) = (
+        _limited(_matched(between), _MOST_GROWTH_BETWEEN),
+        np.quantile(between[0, :2].sum(0), _SPREAD),
+    )
+    is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
+    if is_coded or calm > _NOISE_SHARE * np.quantile(within[0, :2].sum(0), _FLATTEST):
+        return replace(
+            noise, band_gains=gains, texture_gain=float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN))
+        )
+    shot = np.full(3, noise.variance(aligned.mean_radiance) / aligned.mean_radiance)
+    plain = NoiseModel(shot, shot / 100, noise.points, is_measured=False)
+    return replace(plain, band_gains=gains * _calm_share(difference, light, plain, gains))
+
+
+def _calm_share(difference: np.ndarray, light: np.ndarray, noise: NoiseModel, gains: np.ndarray) -> np.ndarray:
+    """Return (3, 1): the share of each opponent colour's gains that the difference has at the very calmest pixels.
+
+    Two frames' sum, by which those are chosen, is independent of the noise in their difference.
+    """
+    sigmas = np.sqrt([noise.variance(light[colour], colour) for colour in range(3)])
+    unclipped, root = ((light < 0.98) & (light > 0)).all(0), np.sqrt(np.maximum(light.mean(0), 0))
+    contrast = cv2.morphologyEx(root, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))[unclipped]
+    seen, levels = abs(mixed(OPPONENT, difference / sigmas))[:, unclipped], np.argsort(root[unclipped])
+    calmest = [at[np.argsort(contrast[at])[: int(_CALMEST * len(at)) + 1]] for at in np.array_split(levels, 6)]
+    drawn = coloured_noise(np.random.default_rng(0).standard_normal((3, 128, 128), np.float32), gains)
+    least = np.quantile([np.quantile(seen[:, at], 0.6, 1) for at in calmest], 0.2, 0)
+    return np.minimum(least / np.quantile(abs(mixed(OPPONENT, drawn)), 0.6, (1, 2)), 1)[:, None]
 
 
 def level_gains(points: np.ndarray, noise: NoiseModel, colour: int) -> np.ndarray:
@@ -99,7 +121,7 @@ def _squares(frame: LinearFrame, corners: np.ndarray) -> np.ndarray:
 
 
 def _energies(sample: np.ndarray, light: np.ndarray, white_level: float, noise: NoiseModel) -> np.ndarray | None:
-    """Return (opponent colour, octave, unclipped block): a sample's energy over the model's; None for too few blocks."""
+    """Return (opponent colour, octave, unclipped block): the energy over the model's; None for too few blocks."""
     usable = _by_block(((light > 0.98 * white_level) | (light <= 0)).mean(0)) < 0.1
     if usable.sum() < 8:
         return None

@@ -5,17 +5,17 @@ from __future__ import annotations
 import os
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import capture_format
 from burst import calibrate, merge, restore
 from burst._shared.parallel import use_threads
-from burst.deblur import deconvolve, estimate_blur
+from burst.deblur import estimate_blur
 from burst.finish import Look
 from burst.imu import CameraPrior, camera_prior
 from burst.motion import register
 from burst.noise import NoiseModel, correct_defects, estimate_noise
+from burst.pipeline._combine import Combiner
 from burst.pipeline._memory import check_memory, release_freed, reserve_output
 from burst.pipeline._options import check_options, check_stack, combine_looks
 from burst.pipeline._result import Result
@@ -77,26 +77,16 @@ def process(
             aligned = correct_defects(aligned, noise, overwrite=True)
             if stack != "merge":
                 aligned, noise, deblur = *run.stacked(follow_still(aligned, tripod=tripod), noise, stack), "off"
-            plan = merge.plan(merge.weigh(aligned, noise, preset=preset), scale=scale, preset=preset)
+            weighted = merge.weigh(aligned, noise, preset=preset)
+            plan = merge.plan(weighted, scale=scale, preset=preset)
         with run.stage("deblurring"):
             blur = estimate_blur(aligned, noise, when=deblur)
-            run.record(aligned, plan, blur)
-            image = deconvolve(blur, scale=scale, strength=strength, preset=preset, out=out) if blur.accepted else None
-            if adjustable and blur.accepted:
-                run.rework = partial(deconvolve, blur, scale=scale, preset=preset)
-        del decoded, aligned, blur  # and with them the thumbnails
+        run.record(aligned, weighted, blur)
+        combine = Combiner(plan, blur if blur.accepted else None, denoise, preset, reusable=adjustable)
+        del decoded, aligned, weighted, plan, blur  # and with them the thumbnails
         release_freed(capture)
-        if image is None and denoise == "none":
-            with run.stage("merging"):
-                image = merge.fuse(plan, out=out)
-        elif image is None:
-            with run.stage("merging"):
-                merged = merge.fuse_split(plan, out=out)
-            del plan  # and with it the frames
-            with run.stage("denoising"):
-                rework = partial(restore.denoise, merged, method=denoise, preset=preset, overwrite=not adjustable)
-                image, run.rework = run.keep(merged, rework(strength=strength)), rework if adjustable else None
-    return run.result(image)
+        combined = combine(strength, run.stage, out)
+    return run.result(combined, combine if adjustable else None)
 
 
 def _prepare(

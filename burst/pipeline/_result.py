@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,25 +12,24 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from burst import finish, report
+from burst._shared.options import check_strength
 from burst._shared.parallel import use_threads
 from burst.motion import FlowField, dense_flow
+from burst.pipeline._combine import Combiner
+from burst.pipeline._summary import as_psnr_db
 from burst.report import Record
-from burst.restore import Denoised
 from burst.sensor import LinearImage
 from capture_format import CaptureError
 from capture_format._shared.atomic import atomic_output, check_output
-
-Rework = Callable[..., Denoised | LinearImage]
-"""Denoises or deblurs a kept merge at the `strength` that it is given."""
 
 
 class Result:
     """A merged burst. Every file that it writes appears whole or not at all, and never replaces an input."""
 
     def __init__(
-        self, record: Record, flows: dict[int, FlowField], threads: int | None, rework: Rework | None = None
+        self, record: Record, flows: dict[int, FlowField], threads: int | None, combine: Combiner | None = None
     ) -> None:
-        self._record, self._flows, self._threads, self._rework = record, flows, threads, rework
+        self._record, self._flows, self._threads, self._combine = record, flows, threads, combine
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -65,18 +62,16 @@ class Result:
 
     def with_strength(self, strength: float) -> Result:
         """Return what `process` gives at another `strength`, without merging again. It needs `adjustable=True`."""
-        if self._rework is None:
-            remedy = "Make it with adjustable=True, and with a denoiser"
+        if self._combine is None:
+            remedy = "Make it with adjustable=True"
             raise CaptureError("strength", "cannot be changed in this result", remedy)
+        check_strength(strength)
         with use_threads(self._threads):
-            made, record = self._rework(strength=strength), self._record
-        if isinstance(made, LinearImage):
-            record = replace(record, photo=made)
-        else:
-            psnr_db = record.summary["estimated_psnr_db"] and round(-20 * math.log10(made.rms_error), 2)
-            summary = record.summary | {"estimated_psnr_db": psnr_db}
-            record = replace(record, photo=made.image, shrinkage=made.shrinkage, summary=summary)
-        return Result(record, self._flows, self._threads, self._rework)
+            made = self._combine(strength)
+        summary = self.summary | {"estimated_psnr_db": as_psnr_db(made.rms_error)}
+        shrinkage = made.denoised.shrinkage if made.denoised else None
+        record = replace(self._record, photo=made.image, shrinkage=shrinkage, summary=summary)
+        return Result(record, self._flows, self._threads, self._combine)
 
     def render(
         self, look: finish.Look, *, dtype: DTypeLike = np.float32, region: finish.Region | None = None, step: int = 1

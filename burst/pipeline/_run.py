@@ -7,19 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from burst._shared.parallel import watching
 from burst.deblur import BlurEstimate
 from burst.finish import Look
-from burst.merge import MergePlan, SplitMerge
+from burst.merge import WeightedBurst
 from burst.motion import AlignedBurst, FlowField
 from burst.noise import NoiseModel
-from burst.pipeline._result import Result, Rework
+from burst.pipeline._combine import Combined, Combiner
+from burst.pipeline._result import Result
 from burst.pipeline._summary import summarise
 from burst.report import Record
-from burst.restore import Denoised, Shrinkage
-from burst.sensor import LinearImage
 from burst.stack import combine
 
 Progress = Callable[[str, float], None]
@@ -30,11 +27,7 @@ class Run:
         self._look, self._imu, self._threads = look, imu, threads
         self._progress = progress or (lambda name, share: None)
         self._seconds: dict[str, float] = {}
-        self._rms_error: float | None = None
-        self._frame_count: np.ndarray | None = None
-        self._shrinkage: Shrinkage | None = None
         self._is_stack = False
-        self.rework: Rework | None = None
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -44,13 +37,21 @@ class Run:
         with watching(lambda share: self._progress(name, share)):
             yield
         self._progress(name, 1.0)
-        self._seconds[name] = round(time.perf_counter() - start_s, 3)
+        self._seconds[name] = round(self._seconds.get(name, 0) + time.perf_counter() - start_s, 3)
 
-    def record(self, aligned: AlignedBurst, plan: MergePlan, blur: BlurEstimate) -> None:
+    def record(self, aligned: AlignedBurst, weighted: WeightedBurst, blur: BlurEstimate) -> None:
         """Keep what describes the registration and the blur: no thumbnail, and no frame but the reference."""
         self._blur = blur.without_frames()
-        if not self._is_stack:
-            self._describe(aligned, plan.noise, [each.to_reference for each in plan.sources])
+        if self._is_stack:
+            return
+        if blur.accepted:  # deblurring has a use for soft frames
+            flows = {index: each.to_reference for index, each in zip(weighted.indices, weighted.frames, strict=True)}
+            pairs = zip(aligned.indices, aligned.flows, strict=True)
+            return self._describe(
+                aligned, weighted.noise, [flows.get(index) or flow.inverted() for index, flow in pairs]
+            )
+        soft = {at: weighted.skipped[index] for at, index in enumerate(aligned.indices) if index in weighted.skipped}
+        self._describe(aligned.without(soft), weighted.noise, [each.to_reference for each in weighted.frames])
 
     def stacked(self, aligned: AlignedBurst, noise: NoiseModel, mode: str) -> tuple[AlignedBurst, NoiseModel]:
         """Stack the frames into a burst of one. The figures go on describing the frames that went in."""
@@ -66,23 +67,23 @@ class Run:
         self._skipped, self._reference = aligned.skipped, aligned.reference_frame.frame
         self._noise, self._flows = noise, dict(zip(aligned.indices, to_reference, strict=True))
 
-    def keep(self, merged: SplitMerge, denoised: Denoised) -> LinearImage:
-        """Keep what describes the denoising, and return its image."""
-        self._frame_count = merged.frame_count * len(self._indices) if self._is_stack else merged.frame_count
-        self._shrinkage = denoised.shrinkage
-        # On a finer grid most of the error is detail that no frame resolved, which the frames cannot tell.
-        self._rms_error = denoised.rms_error if denoised.image.scale == 1 else None
-        return denoised.image
-
-    def result(self, image: LinearImage) -> Result:
+    def result(self, combined: Combined, combiner: Combiner | None) -> Result:
+        image, frame_count = combined.image, combined.frame_count
+        if self._is_stack:
+            count = len(self._indices)
+            image, frame_count = (
+                replace(image, frames_merged=count),
+                None if frame_count is None else frame_count * count,
+            )
         summary = summarise(
             self._capture,
             self._registration,
             self._indices,
             self._skipped,
             self._blur,
+            image,
             imu=self._imu,
-            rms_error=self._rms_error,
+            rms_error=combined.rms_error,
             stage_seconds=self._seconds,
         )
         record = Record(
@@ -94,8 +95,8 @@ class Run:
             indices=list(self._indices),
             registration=self._registration,
             noise=self._noise,
-            frames_merged=self._frame_count,
-            shrinkage=self._shrinkage,
+            frames_merged=frame_count,
+            shrinkage=combined.denoised.shrinkage if combined.denoised else None,
             blur=self._blur,
         )
-        return Result(record, self._flows, self._threads, self.rework)
+        return Result(record, self._flows, self._threads, combiner)

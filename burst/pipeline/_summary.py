@@ -79,11 +79,15 @@ def summarise(
         deblur=DeblurSummary(
             applied=blur.accepted, blur_px=None if blur.blur_px is None else round(blur.blur_px, 2), reason=blur.reason
         ),
-        estimated_psnr_db=None if rms_error is None else round(-20 * math.log10(rms_error), 2),
+        estimated_psnr_db=as_psnr_db(rms_error),
         warnings=[*_warnings(capture, skipped, sync, blur), *_little_gain(capture, indices, image)],
         seconds=round(sum(stage_seconds.values()), 3),
         stage_seconds=stage_seconds,
     )
+
+
+def as_psnr_db(rms_error: float | None) -> float | None:
+    return None if rms_error is None else round(-20 * math.log10(rms_error), 2)
 
 
 def _frames(
