@@ -73,7 +73,7 @@ def ranking() -> None:
         for options in VARIANTS:
             result = burst.process(merged, reference=0, linear=True, deblur="off", **options)
             error = np.square(encode(result.image.clip(0, 1)) - truth)[12:-12, 12:-12].mean()
-            scores.append((-10 * np.log10(error), score_held_out(result.unfinished, shot.capture, 0, [6, 7]).psnr_db))
+            scores.append((-10 * np.log10(error), score_held_out(result.merged, shot.capture, 0, [6, 7]).psnr_db))
         gains = np.array([np.subtract(b, a) for a, b in itertools.combinations(sorted(scores), 2)])
         clear = gains[gains[:, 0] > 0.2]
         print(f"{name}: {(clear[:, 1] > 0).sum()} of the {len(clear)} pairs that are over 0.2 dB apart")

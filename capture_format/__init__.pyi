@@ -18,6 +18,7 @@ from ._model import Camera as Camera
 from ._model import Frame as Frame
 from ._model import ImuLog as ImuLog
 from ._model import Pixels as Pixels
+from ._motion_photo import is_motion_photo as is_motion_photo
 from ._options import Options as Options
 from ._picture import PNG_HEADER_BYTES as PNG_HEADER_BYTES
 from ._picture import Picture as Picture
@@ -27,5 +28,6 @@ from ._rendered import parse_exif as parse_exif
 from ._save import save as save
 from ._shared.errors import CaptureError as CaptureError
 from ._tiff import valid_orientation as valid_orientation
+from ._video import CACHE_BYTES as CACHE_BYTES
 from ._video import Video as Video
 from ._video import open_container as open_container

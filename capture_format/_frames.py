@@ -18,7 +18,7 @@ from capture_format._model import Frame, Pixels
 from capture_format._options import Options
 from capture_format._pages import Still, stills_of, with_page_names
 from capture_format._shared.errors import CaptureError, decoding
-from capture_format._shared.limits import check_frame_count
+from capture_format._shared.limits import MAX_FRAMES, MAX_VIDEO_FRAMES, check_frame_count
 from capture_format._stamps import Row, Stamps, pair_with_images, pair_with_video, read_stamps
 from capture_format._turns import readers_of_turned
 
@@ -36,13 +36,13 @@ class Frames:
     exif_focal_px: float | None = None
 
 
-def select(name: str | Path, items: Sequence[T], options: Options) -> Sequence[T]:
+def select(name: str | Path, items: Sequence[T], options: Options, most: int = MAX_FRAMES) -> Sequence[T]:
     """The part that `--frames` asks for, if it is within the limit."""
     chosen = items[options.frames or slice(None)]
     if not chosen:
         remedy = f"Choose --frames within 0:{len(items)}" if items else "Convert the recording again"
         raise CaptureError(name, f"has {len(items)} frames, and none is selected", remedy)
-    check_frame_count(name, len(chosen))
+    check_frame_count(name, len(chosen), most)
     return chosen
 
 
@@ -70,11 +70,13 @@ def _of_video(path: Path, recording: Recording, options: Options) -> Frames:
     from capture_format._video import Video
 
     video = Video(path, whole=options.frames is None)
-    chosen = select(path, range(len(video.pts_ns)), options)
+    chosen = select(path, range(len(video.pts_ns)), options, MAX_FRAMES if options.frames else MAX_VIDEO_FRAMES)
     video.keep_only(chosen)
     paired, files, warnings = _paired(recording, options, video, partial(pair_with_video, pts_ns=video.pts_ns))
     rows = paired or [Row(timestamp_ns=t) for t in video.pts_ns.tolist()]
     frames = [_frame(f"{path.name}#{index}", partial(video.read, index), rows[index]) for index in chosen]
+    shown_ns = (video.pts_ns - video.pts_ns[0]).tolist()
+    frames = [replace(frame, video_ns=shown_ns[index]) for frame, index in zip(frames, chosen, strict=True)]
     return Frames(frames, video.width, video.height, [path, *files], video.warnings + warnings)
 
 

@@ -15,6 +15,7 @@ from capture_format._layouts._recording import Recording
 from capture_format._logs._samples import Logs, in_radians
 from capture_format._logs._source import BOTH, missing_sensor, read_logs
 from capture_format._model import Burst, Camera
+from capture_format._motion_photo import with_clip
 from capture_format._options import Options
 from capture_format._shared.errors import CaptureError, decoding
 from capture_format._shared.sniff import IMAGE_SUFFIXES, TEXT_SUFFIXES, VIDEO_SUFFIXES, is_hdf5, is_zip
@@ -104,7 +105,10 @@ def _open(name: str, paths: list[Path], options: Options) -> Burst:
         files=(*found.files, *recording.files),
         warnings=(*recording.warnings, *found.warnings),
         layout=recording.layout,
+        is_whole_video=recording.video is not None and options.frames is None,
     )
+    if len(recording.images) == 1 and options.frames is None:
+        burst = with_clip(burst, recording.images[0])
     return _with_logs(burst, recording, options)
 
 

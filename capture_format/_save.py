@@ -10,6 +10,7 @@ from capture_format._folder import write_folder
 from capture_format._model import Burst, Frame, Pixels
 from capture_format._shared.atomic import atomic_folder, atomic_output, check_output
 from capture_format._shared.errors import CaptureError
+from capture_format._shared.limits import check_frame_count
 from capture_format._shared.sniff import HDF5_SUFFIXES, IMAGE_SUFFIXES, TEXT_SUFFIXES, VIDEO_SUFFIXES
 
 
@@ -19,6 +20,7 @@ def save(burst: Burst, path: str | os.PathLike[str]) -> tuple[str, ...]:
     A frame that cannot be decoded is left out, unless fewer than two would remain. Returns a warning for each.
     """
     path, errors = Path(path), list[CaptureError]()
+    check_frame_count(burst.name, len(burst.frames))
 
     def readable_frames() -> Iterator[tuple[Frame, Pixels]]:
         for frame in burst.frames:

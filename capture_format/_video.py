@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import threading
 from bisect import bisect_right
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +16,11 @@ import numpy as np
 
 from capture_format._model import Pixels
 from capture_format._shared.errors import CaptureError, decoding
-from capture_format._shared.limits import MAX_FRAME_PIXELS, check_frame_count, check_frame_size
+from capture_format._shared.limits import MAX_FRAME_PIXELS, MAX_VIDEO_FRAMES, check_frame_count, check_frame_size
+from capture_format._video_exif import exif_of
 from capture_format._video_pixels import pixels_of
 
-_CACHE_BYTES = 400 << 20
+CACHE_BYTES = 400 << 20
 # A playlist renamed to .mp4 must not make FFmpeg open other files or the network.
 _OPEN_OPTIONS = {"protocol_whitelist": "file", "format_whitelist": "mov,mp4,matroska,webm,avi"}
 
@@ -26,21 +29,22 @@ class Video:
     """Opening indexes the packets and decodes nothing.
 
     One decoder runs forward and keeps the wanted frames that it passes, still in YUV, so a burst that fits in the
-    cache is decoded once whatever the order of reading.
+    cache is decoded once whatever the order of reading. `start` is where the video begins in the file.
     """
 
-    def __init__(self, path: Path, *, whole: bool) -> None:
+    def __init__(self, path: Path, *, whole: bool, start: int = 0) -> None:
         self.path, self.warnings = path, list[str]()
         with decoding(path, "video"):
-            self._container = open_container(path)
+            self._container = open_container(path, start)
             if not self._container.streams.video:
                 raise CaptureError(path, "has no video track", "Name a video, or a folder of frames")
             self._stream = self._container.streams.video[0]
             self.width, self.height = self._stream.width, self._stream.height
             check_frame_size(path, self.width, self.height)
             if whole:
-                check_frame_count(path, self._stream.frames)
+                check_frame_count(path, self._stream.frames, MAX_VIDEO_FRAMES)
             self._index()
+            self._exif = exif_of(self._container.metadata)
         self._stream.thread_type = "SLICE"
         self._wanted = set(self._pts)
         self._cache: OrderedDict[int, tuple[Any, threading.Lock]] = OrderedDict()
@@ -75,7 +79,7 @@ class Video:
             if frame.is_corrupt or (frame.width, frame.height) != (self.width, self.height):
                 raise ValueError("it is damaged" if frame.is_corrupt else "the size changes within the video")
             with frame_lock:
-                return pixels_of(frame, self._stream.codec_context)
+                return replace(pixels_of(frame, self._stream.codec_context), exif=self._exif)
 
     def _decode(self, pts: int) -> tuple[Any, threading.Lock]:
         key = max(bisect_right(self._keys, pts) - 1, 0)
@@ -104,7 +108,7 @@ class Video:
             self._position = frame.dts if frame.pts is None else frame.pts
             if self._position in self._wanted or self._position == pts:
                 self._cache[self._position] = frame, threading.Lock()
-                while len(self._cache) > max(2, _CACHE_BYTES // sum(plane.buffer_size for plane in frame.planes)):
+                while len(self._cache) > max(2, CACHE_BYTES // sum(plane.buffer_size for plane in frame.planes)):
                     self._cache.popitem(last=False)
             if self._position >= pts:
                 return
@@ -121,9 +125,10 @@ def data_tracks(path: Path) -> Iterator[Iterator[tuple[int, bytes]]]:
             yield ((_ns(p.pts, stream), bytes(p)) for p in container.demux(stream) if p.size and p.pts is not None)
 
 
-def open_container(path: Path) -> Any:
+def open_container(path: Path, start: int = 0) -> Any:
+    source = io.BytesIO(path.read_bytes()[start:]) if start else str(path.absolute())
     options = {"max_pixels": str(MAX_FRAME_PIXELS)}
-    return av.open(str(path.absolute()), options=options, container_options=_OPEN_OPTIONS, metadata_errors="replace")
+    return av.open(source, options=options, container_options=_OPEN_OPTIONS, metadata_errors="replace")
 
 
 def _ns(pts: int, stream: Any) -> int:

@@ -119,7 +119,8 @@ def _one_burst(name: str, before: StoredRun, after: StoredRun, allowed: Toleranc
         regressions = [str(score)] if score and -score.gain_db > allowed.score_db else []
     gained = score is not None and score.gain_db > allowed.better_db
     regressions += _worse_figures(old, new, allowed, gained)
-    return Change(name, old, new, tuple(regressions), verdict, verdict and photos, score, gained and not regressions)
+    photos = photos if verdict else None
+    return Change(name, old, new, tuple(regressions), verdict, photos, score, gained and not regressions)
 
 
 def _read(path: Path) -> np.ndarray | CaptureError:

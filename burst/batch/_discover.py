@@ -15,7 +15,7 @@ from burst.batch._provenance import file_sha256
 from burst.batch._record import MARKER
 from burst.batch._roll import split_roll
 from burst.batch._table import Row, Status
-from capture_format import CaptureError, first_stem
+from capture_format import CaptureError, first_stem, is_motion_photo
 from capture_format._shared.sniff import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES, is_clutter, natural_key
 
 _PACKED_SUFFIXES = (".h5", ".hdf5", ".zip")
@@ -123,7 +123,9 @@ class _Search:
         twins = {p for p in pictures if first_stem(p) in raw_stems and p.suffix.lower() not in RAW_SUFFIXES}
         runs, unreadable = split_roll([picture for picture in pictures if picture not in twins])
         for run in runs:
-            if len(run) == 1:
+            if len(run) == 1 and is_motion_photo(run[0]):
+                yield self._source(run[0].with_suffix(""), run, run)
+            elif len(run) == 1:
                 yield self._row(run[0], "skipped", "It is a single photo.")
             else:
                 whole = alone and len(runs) == 1 and folder != self.archive

@@ -11,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from burst._shared.version import VERSION
 from burst.batch._provenance import content_sha256
 from burst.calibrate import CameraProfile
 from burst.finish import Look
@@ -57,8 +56,8 @@ class Recipe:
     def identity(self) -> dict[str, Any]:
         """Every option that decides a photo, as JSON. A file or folder that one names stands as its checksum."""
         options = {name: value for name, value in self.process.items() if name not in ("threads", "progress")}
-        facts = {"program": VERSION, "format": self.suffix, "load": self.load, "process": options}
-        facts |= {"hold_out": self.hold_out}
+        facts: dict[str, Any] = {"format": self.suffix, "load": self.load, "process": options}
+        facts["hold_out"] = self.hold_out
         return json.loads(json.dumps(facts, default=_as_json))
 
 

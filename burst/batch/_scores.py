@@ -38,7 +38,9 @@ def process_without(capture: Burst, held_out: list[int], options: dict[str, Any]
     if reference is not None and reference not in kept:
         raise CaptureError(capture.name, f"has no frame {reference}", f"Choose one from 0 to {len(capture.frames) - 1}")
     part = replace(capture, frames=tuple(capture.frames[index] for index in kept))
-    result = process(part, **options | {"reference": None if reference is None else kept.index(reference)})
+    options = options | {"reference": None if reference is None else kept.index(reference)}
+    options["leave_out"] = [kept.index(index) for index in options["leave_out"] if index in kept]
+    result = process(part, **options)
     frames = list(result.summary["frames"])
     for index in held_out:
         unused = {"file": capture.frames[index].name, "used": False, "reason": "it was held out"}
@@ -48,7 +50,7 @@ def process_without(capture: Burst, held_out: list[int], options: dict[str, Any]
 
 def held_out_facts(result: Result, capture: Burst, reference: int, held_out: list[int]) -> dict[str, Any]:
     """Return the record's `held_out`."""
-    score = comparison.score_held_out(result.unfinished, capture, reference, held_out)
+    score = comparison.score_held_out(result.merged, capture, reference, held_out)
     if score is None:
         cause = "its held-out frames are unreadable, show something else, or repeat a merged frame"
         raise CaptureError(capture.name, cause, "Hold out more")
@@ -64,8 +66,8 @@ def finished_truth(result: Result, folder: Path, reference_name: str) -> compari
     with decoding(path, "truth"), np.load(path) as truth:
         own, other = int(truth["reference"]), [frame.name for frame in frames].index(reference_name)
         flow_px = truth["flow"]
-        if len(flow_px) != len(frames) or flow_px.shape[1:3] != result.unfinished.source.data.shape[:2]:
+        if len(flow_px) != len(frames) or flow_px.shape[1:3] != result.merged.source.data.shape[:2]:
             raise CaptureError(path, "is not the truth of these frames", "Remove it")
         light, flow_px = truth["image"], flow_px[other].copy()
         light *= np.float32((frames[other].exposure_ns or 1) / (frames[own].exposure_ns or 1))
-    return comparison.finish_truth(light, flow_px, result.unfinished, result.look)
+    return comparison.finish_truth(light, flow_px, result.merged, result.look)

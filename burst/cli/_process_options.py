@@ -14,6 +14,7 @@ from burst.finish import Look
 Reference = Annotated[
     int | None, typer.Option("--reference", metavar="N", help="Align to frame N, counted from 0. Default: the best.")
 ]
+At = Annotated[float | None, typer.Option("--at", metavar="SECONDS", help="In a video, merge around this moment.")]
 Stack = Annotated[
     str, typer.Option("--stack", metavar="MODE", help="merge; or for a long exposure mean, median or lighten.")
 ]

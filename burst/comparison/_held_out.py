@@ -62,7 +62,7 @@ def score_held_out(
     if not parts:
         return None
     variance = float(np.mean([variance for _, variance in parts]))
-    errors = sum(errors for errors, _ in parts) / np.float32(len(parts))
+    errors = np.mean([errors for errors, _ in parts], 0)
     doubt = _NOISE_DOUBT * variance + 1e-12
     error = float(errors.mean(dtype=float)) + doubt
     cells = max(merged.source.data.shape[:2]) // _CELL_PX

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+from PIL import Image, ImageOps
 
 import capture_format
 from burst import finish
 from burst._shared import srgb
 from capture_format import CaptureError
+from capture_format._shared.errors import decoding
 
 Photo: TypeAlias = np.ndarray | str | os.PathLike[str]
 """A file, or an (H, W, 3) or (H, W) sRGB array: uint8, uint16, or floats from 0 to 1."""
@@ -58,6 +61,9 @@ def upright(stored: np.ndarray, orientation: int) -> np.ndarray:
 
 
 def _read(path: str | os.PathLike[str]) -> np.ndarray:
+    if Path(path).suffix.lower() == ".avif":  # We write it, but no camera's burst comes in it.
+        with decoding(path, "image"), Image.open(path, formats=["AVIF"]) as image:
+            return np.asarray(ImageOps.exif_transpose(image).convert("RGB"))
     pixels = capture_format.read_image(path)
     if pixels.cfa is not None:
         raise CaptureError(path, "is a raw frame, not a finished photo", "Compare what `burst process` makes of it")

@@ -52,9 +52,11 @@ def _shift(old: np.ndarray, new: np.ndarray) -> np.ndarray | None:
     unmoved = 1 - float(cv2.computeECC(a, b))
     window = cv2.createHanningWindow(a.shape[::-1], cv2.CV_32F)
     coarse, _ = cv2.phaseCorrelate(a - a.mean(), b - b.mean(), window)
-    warp = np.array([[1, 0, round(coarse[0])], [0, 1, round(coarse[1])]], np.float32)
+    warp: np.ndarray = np.array([[1, 0, round(coarse[0])], [0, 1, round(coarse[1])]], np.float32)
     try:
-        correlation, warp = cv2.findTransformECC(a, b, warp, cv2.MOTION_TRANSLATION, _STOP, None, 1)
+        correlation, warp = cv2.findTransformECC(
+            a, b, warp, cv2.MOTION_TRANSLATION, _STOP, np.ones(b.shape, np.uint8), 1
+        )
     except cv2.error:  # It did not converge.
         correlation = 0
     if correlation > _LEAST_CORRELATION and 1 - correlation + 1e-5 < (1 - _EXPLAINED) * unmoved:

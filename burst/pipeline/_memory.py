@@ -14,7 +14,7 @@ import numpy as np
 from burst._shared.options import by_preset
 from burst._shared.parallel import thread_count
 from burst.sensor import DecodedBurst
-from capture_format import Burst, CaptureError
+from capture_format import CACHE_BYTES, Burst, CaptureError
 
 _BYTES_PER_OUTPUT_PIXEL = by_preset(fast=48, balanced=48, best=80)
 _MANY_FRAMES = 24  # past this, their thumbnails must make way for the image
@@ -28,6 +28,13 @@ def peak_bytes(
     per_pixel = frames * (bytes_per_pixel + 0.45) + _BYTES_PER_OUTPUT_PIXEL[preset] * scale**2
     deblurring = min(1.6e9, 100 * width * height)  # up to four threads' tiles
     return int(0.4e9 + deblurring + width * height * per_pixel)
+
+
+def decoder_bytes(capture: Burst) -> int:
+    """What a video's decoder holds on top of `peak_bytes`: its reference frames, and a cache of the decoded ones."""
+    if not capture.frames or (source := capture.clip or capture).frames[0].video_ns is None:
+        return 0
+    return min(CACHE_BYTES, 3 * len(source.frames) * source.width * source.height) + 50 * source.width * source.height
 
 
 def available_bytes() -> float:
@@ -82,7 +89,7 @@ def release_freed(capture: Burst) -> None:
 def check_memory(capture: Burst, *, scale: int, preset: str) -> None:
     def needed(bytes_per_pixel: int) -> int:
         size = len(capture.frames), capture.width, capture.height
-        return peak_bytes(*size, scale=scale, preset=preset, bytes_per_pixel=bytes_per_pixel)
+        return peak_bytes(*size, scale=scale, preset=preset, bytes_per_pixel=bytes_per_pixel) + decoder_bytes(capture)
 
     free = available_bytes()
     if needed(6) <= free:

@@ -16,6 +16,7 @@ from burst.imu import CameraPrior, camera_prior
 from burst.motion import register
 from burst.noise import NoiseModel, correct_defects, estimate_noise
 from burst.pipeline._combine import Combiner
+from burst.pipeline._footage import with_footage
 from burst.pipeline._memory import check_memory, release_freed, reserve_output
 from burst.pipeline._options import check_options, check_stack, combine_looks
 from burst.pipeline._result import Result
@@ -24,10 +25,12 @@ from burst.sensor import decode, subtract_dark, with_levels
 from burst.stack import follow_still
 
 
+@with_footage
 def process(
     capture: capture_format.Burst | str | os.PathLike[str],
     *,
     reference: int | None = None,
+    at_s: float | None = None,
     leave_out: Collection[int] = (),
     stack: str = "merge",
     tripod: bool = False,

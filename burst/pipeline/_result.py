@@ -36,11 +36,6 @@ class Result:
         """The figures of the run, ready for JSON."""
         return self._record.summary
 
-    @property
-    def unfinished(self) -> LinearImage:
-        """The merge before it is finished, in linear camera RGB."""
-        return self._record.photo
-
     @cached_property
     def image(self) -> np.ndarray:
         """The photo, as float32 (H, W, 3): sRGB from 0 to 1, or linear light if `linear` was asked for."""
@@ -93,15 +88,15 @@ class Result:
 
     def save_flow(self, path: str | os.PathLike[str]) -> None:
         """Write every frame's `flow` as one .npy array."""
-        capture = self._record.capture
+        capture, count = self._record.capture, len(self.summary["frames"])
         header = {
             "descr": "<f4",
             "fortran_order": False,
-            "shape": (len(capture.frames), capture.height, capture.width, 2),
+            "shape": (count, capture.height, capture.width, 2),
         }
         with atomic_output(self._checked(path)) as draft, draft.open("wb") as file:
             np.lib.format.write_array_header_1_0(file, header)
-            for frame in range(len(capture.frames)):
+            for frame in range(count):
                 file.write(self.flow(frame).data)
 
     def save_report(self, path: str | os.PathLike[str]) -> None:

@@ -8,6 +8,7 @@ from capture_format._shared.errors import CaptureError
 
 MAX_FRAME_PIXELS = 250_000_000
 MAX_FRAMES = 2_000
+MAX_VIDEO_FRAMES = 250_000  # Only a stretch of them is decoded.
 MAX_LOG_ROWS = 20_000_000
 MAX_STAMP_ROWS = 1_000_000
 MAX_LOG_BYTES = 4 << 30
@@ -25,9 +26,9 @@ def check_frame_size(file: Path | str, width: int, height: int) -> None:
         raise CaptureError(file, cause, "Crop or scale the frames")
 
 
-def check_frame_count(file: Path | str, count: int) -> None:
-    if count > MAX_FRAMES:
-        cause = f"holds {count:,} frames, over the limit of {MAX_FRAMES:,}"
+def check_frame_count(file: Path | str, count: int, most: int = MAX_FRAMES) -> None:
+    if count > most:
+        cause = f"holds {count:,} frames, over the limit of {most:,}"
         raise CaptureError(file, cause, "Take a part of it with --frames A:B")
 
 

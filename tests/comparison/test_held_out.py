@@ -22,7 +22,7 @@ def without_held_out(capture):
 
 
 def test_blur_a_ghost_and_noise_each_lower_the_score(shot, merge):
-    image = merge(without_held_out(shot.capture)).unfinished
+    image = merge(without_held_out(shot.capture)).merged
     radiance, ghost = image.radiance, image.radiance.copy()
     ghost[:, 60:124, 90:154] = (radiance[:, 60:124, 90:154] + radiance[:, 60:124, 96:160]) / 2
     blurred = np.stack([cv2.GaussianBlur(plane, (0, 0), 1.0) for plane in radiance])
@@ -38,7 +38,7 @@ def test_presets_and_strengths_rank_as_by_the_truth(shot, merge, psnr):
     scores = []
     for options in {"denoise": "none"}, {"strength": 0.6}, {}, {"strength": 4}, {"preset": "fast"}:
         result = merge(without_held_out(shot.capture), **options)
-        held_out = score_held_out(result.unfinished, shot.capture, 0, HELD_OUT)
+        held_out = score_held_out(result.merged, shot.capture, 0, HELD_OUT)
         scores.append((psnr(result.image, shot.truth.image(0)), held_out.psnr_db))
     clear = [(a, b) for a, b in combinations(sorted(scores), 2) if b[0] - a[0] > 0.5]
     assert len(clear) >= 4 and all(b[1] > a[1] for a, b in clear), scores
@@ -47,4 +47,4 @@ def test_presets_and_strengths_rank_as_by_the_truth(shot, merge, psnr):
 def test_a_copy_of_a_merged_frame_is_no_test(shot, merge):
     frames = shot.capture.frames
     capture = replace(shot.capture, frames=(*frames[:5], replace(frames[5], read=frames[1].read)), gyro=None)
-    assert score_held_out(merge(without_held_out(capture)).unfinished, capture, 0, [5]) is None
+    assert score_held_out(merge(without_held_out(capture)).merged, capture, 0, [5]) is None

@@ -23,6 +23,11 @@ def command(
 
     burst = capture_format.load(capture, **capture_options)
     skipped = capture_format.save(burst, output)
-    for warning in (*burst.warnings, *skipped):
+    lost = (
+        ["an .h5 file holds only a Motion Photo's still; a folder keeps its clip"]
+        if burst.clip and output.is_file()
+        else []
+    )
+    for warning in (*burst.warnings, *skipped, *lost):
         print(f"burst: warning: {printable(warning)}", file=sys.stderr)
     print(printable(f"{output}: {len(burst.frames) - len(skipped)} frames"), file=sys.stderr)

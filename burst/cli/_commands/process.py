@@ -31,6 +31,7 @@ def command(
     deblur: option.Deblur = "auto",
     scale: option.Scale = 1,
     reference: option.Reference = None,
+    at_s: option.At = None,
     leave_out: Annotated[str, _file("--leave-out", "N,M", "Frames not to use, counted from 0.")] = "",
     stack: option.Stack = "merge",
     tripod: option.Tripod = False,
@@ -67,6 +68,7 @@ def command(
         result = process(
             burst,
             reference=reference,
+            at_s=at_s,
             leave_out=_indices(leave_out),
             stack=stack,
             tripod=tripod,
