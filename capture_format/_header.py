@@ -29,6 +29,9 @@ class Header:
     iso: int | None = None
     taken_ns: int | None = None
     """Unix time, only where EXIF gives fractions of a second. Without a time zone it is read as UTC."""
+    taken_s: int | None = None
+    """The same in whole seconds, which nearly every camera gives."""
+    model: str = ""
     focal_px: float | None = None
     orientation: int = 1
     """EXIF orientation, 1 to 8."""
@@ -42,13 +45,17 @@ def header_from_exif(
 ) -> Header:
     """`tags` holds the main and the EXIF directory together."""
     exposure_s, iso = _positive(tags.get(_EXPOSURE_TIME)), _positive(tags.get(_ISO))
+    taken_s, fraction = _taken_s(tags), str(tags.get(_SUBSECONDS_ORIGINAL) or tags.get(_SUBSECONDS))
+    digits = re.match(r"[0-9]{1,9}", fraction.strip())
     return Header(
         width=width,
         height=height,
         kind=kind,
         exposure_ns=round(exposure_s * 1e9) if exposure_s else None,
         iso=round(iso) if iso else None,
-        taken_ns=_taken_ns(tags),
+        taken_ns=taken_s * 10**9 + int(digits[0].ljust(9, "0")) if taken_s is not None and digits else None,
+        taken_s=taken_s,
+        model=str(tags.get(_MODEL, "")),
         focal_px=_focal_px(width, height, tags),
         orientation=valid_orientation(tags.get(ORIENTATION)),
         is_own_result=re.fullmatch(r"burst( [0-9]\S*)?", str(tags.get(_SOFTWARE))) is not None,
@@ -64,17 +71,14 @@ def _positive(value: Any) -> float | None:
     return number if 0 < number < 1e9 else None
 
 
-def _taken_ns(tags: Mapping[int, Any]) -> int | None:
+def _taken_s(tags: Mapping[int, Any]) -> int | None:
     when = str(tags.get(_DATE_TIME_ORIGINAL) or tags.get(_DATE_TIME)).strip("\0 ")
-    fraction = re.match(r"[0-9]{1,9}", str(tags.get(_SUBSECONDS_ORIGINAL) or tags.get(_SUBSECONDS)).strip())
     zone = re.match(r"[+-]\d\d:\d\d", str(tags.get(_OFFSET_TIME_ORIGINAL)))
-    if fraction is None:
-        return None
     try:
         taken = datetime.strptime(when + (zone[0] if zone else "Z"), "%Y:%m:%d %H:%M:%S%z").astimezone(UTC)
     except (ValueError, OverflowError):
         return None
-    return int(taken.timestamp()) * 10**9 + int(fraction[0].ljust(9, "0")) if 1970 <= taken.year < 2200 else None
+    return int(taken.timestamp()) if 1970 <= taken.year < 2200 else None
 
 
 def _focal_px(width: int, height: int, tags: Mapping[int, Any]) -> float | None:

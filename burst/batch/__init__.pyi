@@ -1,6 +1,10 @@
 from ._compare import Change as Change
 from ._compare import compare as compare
+from ._discover import Source as Source
+from ._discover import browse as browse
+from ._discover import leads_out as leads_out
 from ._page import write_page as write_page
+from ._record import MARKER as MARKER
 from ._results import comparison_json as comparison_json
 from ._results import comparison_junit as comparison_junit
 from ._results import listed as listed

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from burst.batch._provenance import file_sha256
 from burst.batch._record import MARKER
-from burst.batch._roll import split_roll
+from burst.batch._roll import Found, split_roll
 from burst.batch._table import Row, Status
 from capture_format import CaptureError, first_stem, is_motion_photo
 from capture_format._shared.sniff import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES, is_clutter, natural_key
@@ -74,9 +74,14 @@ def find_bursts(archive: Path) -> tuple[list[Source], list[Row]]:
     return sources, rows
 
 
+def browse(folder: Path) -> Iterator[Source | Row]:
+    """Yield what `find_bursts` finds, each as soon as it is known. Links that leave the folder are refused."""
+    return _Search(folder, browsing=True).visit(folder)
+
+
 class _Search:
-    def __init__(self, archive: Path) -> None:
-        self.archive = archive
+    def __init__(self, archive: Path, *, browsing: bool = False) -> None:
+        self.archive, self.browsing = archive, browsing
         self.visited: set[Path] = set()
 
     def visit(self, folder: Path) -> Iterator[Source | Row]:
@@ -90,6 +95,9 @@ class _Search:
 
     def _contents(self, folder: Path) -> Iterator[Source | Row]:
         files, folders = _children(folder)
+        for link in [path for path in (*files, *folders) if self.browsing and leads_out(path, self.archive)]:
+            (files if link in files else folders).remove(link)
+            yield self._row(link, "refused", f"{link}: is a link that leads out of the folder. Copy it here instead.")
         pictures, videos = _having(files, IMAGE_SUFFIXES), _having(files, VIDEO_SUFFIXES)
         # OpenCamera Sensors keeps the logs of VID_<date>.mp4 in a folder <date>.
         folders = [sub for sub in folders if all(video.stem != f"VID_{sub.name}" for video in videos)]
@@ -121,17 +129,19 @@ class _Search:
     def _roll(self, folder: Path, pictures: list[Path], alone: bool) -> Iterator[Source | Row]:
         raw_stems = {first_stem(picture) for picture in _having(pictures, RAW_SUFFIXES)}
         twins = {p for p in pictures if first_stem(p) in raw_stems and p.suffix.lower() not in RAW_SUFFIXES}
-        runs, unreadable = split_roll([picture for picture in pictures if picture not in twins])
-        for run in runs:
-            if len(run) == 1 and is_motion_photo(run[0]):
+        pictures = [picture for picture in pictures if picture not in twins]
+        found, unreadable = split_roll(pictures), 0
+        for run in found if self.browsing else sorted(found, key=_unreadable_first):
+            if isinstance(run, tuple):
+                unreadable += 1
+                yield self._row(run[0], "refused", str(run[1]))
+            elif len(run) == 1 and is_motion_photo(run[0]):
                 yield self._source(run[0].with_suffix(""), run, run)
             elif len(run) == 1:
                 yield self._row(run[0], "skipped", "It is a single photo.")
             else:
-                whole = alone and len(runs) == 1 and folder != self.archive
+                whole = alone and len(run) + unreadable == len(pictures) and folder != self.archive
                 yield self._source(folder if whole else folder / f"{run[0].stem}_burst", run, run)
-        for path, error in unreadable.items():
-            yield self._row(path, "refused", str(error))
 
     def _source(self, named_after: Path, paths: list[Path], files: Iterable[Path]) -> Source:
         stamps, files = [], tuple(files)
@@ -148,10 +158,19 @@ class _Search:
         return (path.name or "burst") if path == self.archive else path.relative_to(self.archive).as_posix()
 
 
+def leads_out(path: Path, folder: Path) -> bool:
+    """Tell whether a path is a link to something outside a folder."""
+    return path.is_symlink() and not Path(os.path.realpath(path)).is_relative_to(folder.resolve())
+
+
 def _children(folder: Path) -> tuple[list[Path], list[Path]]:
     entries = sorted((path for path in folder.iterdir() if not is_clutter(path.name)), key=natural_key)
     folders = [path for path in entries if path.is_dir() and not os.path.lexists(path / MARKER)]
     return [path for path in entries if path.is_file()], folders
+
+
+def _unreadable_first(found: Found) -> tuple[object, ...]:
+    return isinstance(found, list), natural_key(found[0])
 
 
 def _having(files: Iterable[Path], suffixes: Iterable[str]) -> list[Path]:
