@@ -1,6 +1,10 @@
 from ._denoise import Denoised as Denoised
 from ._denoise import denoise as denoise
 from ._estimators import METHODS as METHODS
+from ._example import network_example as network_example
+from ._features import INPUT_STEP as INPUT_STEP
+from ._features import INPUT_ZERO as INPUT_ZERO
+from ._features import PLANES as PLANES
 from ._function import Denoiser as Denoiser
 from ._metrics import noise2noise_mse as noise2noise_mse
 from ._metrics import noise2noise_ssim as noise2noise_ssim

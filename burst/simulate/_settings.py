@@ -33,6 +33,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
 }
 _RANGES: dict[str, tuple[float, float]] = {
     "seed": (0, 2**63),
+    "take": (0, 2**63),
     "size": (16, 16384),
     "frames": (1, 2000),
     "bit_depth": (8, 16),
@@ -77,6 +78,8 @@ class Settings:
     """The keyword options of `simulate`. Signals are fractions of the white level."""
 
     seed: int = 0
+    take: int = 0
+    """Takes of one seed share the scene, the motion and the sensor's faults, and differ in their noise."""
     size: tuple[int, int] = (384, 288)
     """(width, height) as stored; both even."""
     frames: int = 8

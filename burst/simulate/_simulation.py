@@ -44,6 +44,8 @@ def simulate(photo: np.ndarray | str | os.PathLike[str], *, scene: str = "indoor
     settings = scene_settings(scene, **options)
     streams = np.random.default_rng(settings.seed).spawn(4 + settings.frames)
     hand_rng, imu_rng, scene_rng, sensor_rng, *frame_rngs = streams
+    if settings.take:
+        frame_rngs = np.random.default_rng([settings.seed, 4, settings.take]).spawn(settings.frames)
     hand, sensor = Hand(settings, hand_rng), Sensor(settings, sensor_rng)
     optics = Optics(settings, hand, build_layers(read_photo(photo), settings, scene_rng))
     truth = Truth(optics, sensor)

@@ -1,0 +1,108 @@
+"""What the network sees: the merge and the classical estimate of it, in units of the noise, packed 2×2 into bytes.
+
+Dividing by the noise lets one small network serve daylight and night alike.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from burst._shared.jit import inline, precompiled
+from burst._shared.parallel import Tile
+from burst._shared.separable import empty, halved
+from burst.merge import SplitMerge
+from burst.restore._noisy import NoisyImage
+from burst.restore._shrinkage import Shrinkage
+
+PLANES = 32
+"""Four phases of the residual's three channels, and of the guide's detail; then eight planes of context."""
+INPUT_STEP, INPUT_ZERO = 12 / 127, 128
+"""A byte b stands for (b − INPUT_ZERO) × INPUT_STEP."""
+_NEAR, _WIDE = (3, 3), (15, 15)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What is true of the whole merge."""
+
+    variance_gain: float
+    """Luma's noise over its three finest octaves, as white noise's variance where the variance map is 1."""
+    facts: tuple[float, float, float]
+    """Chroma's noise over luma's, and luma's coarse noise over its fine, as logarithms; and the kind of burst."""
+
+    @classmethod
+    def of(cls, merged: SplitMerge, shrinkage: Shrinkage) -> Conditions:
+        levels = [level for octave in shrinkage.octaves for level in octave][:3]
+        as_white = np.array([level.band_noise.mean(1) * 4 ** (depth + 1) for depth, level in enumerate(levels)])
+        variances = as_white.mean(0) * merged.variance[:, ::4, ::4].mean((1, 2))
+        kind = (1 + 2 / (merged.template.frames_merged or 1) ** 0.5) * (1 if merged.template.source.cfa else -1)
+        facts = np.log(variances[1:].mean() / variances[0]), np.log(as_white[-1, 0] / as_white[0, 0]), kind
+        return cls(float(as_white[:, 0].mean()), tuple(np.clip(facts, -4, 4).tolist()))
+
+
+def sigma_over(noisy: NoisyImage, area: Tile, conditions: Conditions) -> np.ndarray:
+    """Return luma's noise for each 2×2 pixels of an area, which may reach beyond the image."""
+    variance = halved(noisy.local(noisy.variance[:1], area))[0]
+    return np.sqrt(variance * np.float32(conditions.variance_gain) + np.float32(1e-12))
+
+
+def packed(image: np.ndarray, guide: np.ndarray, sigma: np.ndarray, conditions: Conditions) -> np.ndarray:
+    """Return uint8 (h / 2, w / 2, PLANES) for a (3, h, w) image and its guide. `sigma` is (h / 2, w / 2)."""
+    means = halved(guide)
+    near, wide = empty(means.shape), empty(means.shape)
+    for channel in range(3):
+        cv2.blur(means[channel], _NEAR, near[channel])
+        cv2.blur(means[channel], _WIDE, wide[channel])
+    planes = np.empty((PLANES, *sigma.shape), np.uint8)
+    _pack(image, guide, near, wide, sigma, np.log(sigma), np.array(conditions.facts, np.float32), planes)
+    return cv2.transpose(planes.reshape(PLANES, -1)).reshape(*sigma.shape, PLANES)
+
+
+@inline
+def _byte(value: float) -> int:
+    code = value * np.float32(1 / INPUT_STEP) + np.float32(INPUT_ZERO + 0.5)
+    return np.uint8(np.int32(min(max(code, np.float32(1)), np.float32(255))))
+
+
+@inline
+def _compressed(value: float) -> int:
+    """Return a byte in which an edge of seventy sigmas still fits, and noise keeps fine steps."""
+    return _byte(value / np.sqrt(np.float32(1) + np.float32(0.5) * abs(value)))
+
+
+@precompiled
+def _pack(
+    image: np.ndarray,
+    guide: np.ndarray,
+    near: np.ndarray,
+    wide: np.ndarray,
+    sigma: np.ndarray,
+    log_sigma: np.ndarray,
+    facts: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    _, rows, columns = out.shape
+    for y in range(rows):
+        unit = sigma[y]
+        for channel in range(3):
+            mean, around = near[channel, y], wide[channel, y]
+            for phase in range(4):
+                noisy, guess = image[channel, 2 * y + phase // 2], guide[channel, 2 * y + phase // 2]
+                residual, detail = out[4 * channel + phase, y], out[12 + 4 * channel + phase, y]
+                for x in range(columns):
+                    at = np.uint64(2 * x + phase % 2)
+                    residual[x] = _compressed((noisy[at] - guess[at]) / unit[x])
+                for x in range(columns):
+                    detail[x] = _compressed((guess[np.uint64(2 * x + phase % 2)] - mean[x]) / unit[x])
+            for x in range(columns):
+                out[24 + channel, y, x] = _compressed((mean[x] - around[x]) / unit[x])
+        for x in range(columns):
+            out[27, y, x] = _byte(np.float32(3) * near[0, y, x] - np.float32(2))
+            out[28, y, x] = _byte(log_sigma[y, x] + np.float32(4))
+        for fact in range(3):
+            code = _byte(facts[fact])
+            for x in range(columns):
+                out[29 + fact, y, x] = code

@@ -1,0 +1,1 @@
+"""Everything that made the denoiser's weights; see docs/network.md."""

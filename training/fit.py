@@ -1,0 +1,59 @@
+"""Fits the network for the least squared error. It is seeded, and goes on from its checkpoint."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from capture_format._shared.atomic import atomic_output
+from training.batches import Example, random_batch, stacked
+from training.model import UNet
+
+_RATE, _BIAS_RATE, _DECAY = 1.5e-3, 1e-3, 0.02
+_WARM_UP_STEPS, _COOLING_SHARE = 200, 0.6
+_SAVE_EVERY = 2000
+# Patches and their side, in packed pixels. The coarsest level needs room to learn that an image has an inside.
+_EARLY, _LATE = (12, 48), (7, 64)
+
+
+def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, steps: int, seed: int) -> UNet:
+    torch.manual_seed(seed)
+    model = UNet()
+    matrices, biases = ([each for each in model.parameters() if each.ndim == ndim] for ndim in (2, 1))
+    optimisers = (
+        torch.optim.Muon(matrices, _RATE, _DECAY, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Adam(biases, _BIAS_RATE),
+    )
+    parts, done = (model, *optimisers), 0
+    if checkpoint.exists():
+        done, states = torch.load(checkpoint)
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+    for step in range(done, steps):
+        batch = random_batch(train, *_EARLY if step < 0.7 * steps else _LATE, np.random.default_rng([seed, step]))
+        for optimiser, rate in zip(optimisers, (_RATE, _BIAS_RATE), strict=True):
+            share = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_SHARE)
+            optimiser.param_groups[0]["lr"] = rate * share
+        with torch.autocast("cpu", torch.bfloat16):
+            correction = model(batch.inputs)
+        # Past the burst's usual error the loss flattens, so that one lamp's rim does not steer a whole step.
+        torch.log1p(batch.errors(correction) / 4).mean().backward()
+        torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
+        for optimiser in optimisers:
+            optimiser.step()
+        model.zero_grad()
+        if (step + 1) % _SAVE_EVERY == 0 or step + 1 == steps:
+            with atomic_output(checkpoint) as draft:
+                torch.save((step + 1, [part.state_dict() for part in parts]), draft)
+            print(f"step {step + 1}: {gains_db(model, held_out).mean():+.3f} dB over the guide", flush=True)
+    return model
+
+
+@torch.no_grad()
+def gains_db(model: UNet, examples: list[Example]) -> np.ndarray:
+    """Return by how much the network lowers the guide's error on each example."""
+    batches = (stacked([example]) for example in examples)
+    ratios = [each.errors(torch.zeros(1, 12, 1, 1)) / each.errors(model(each.inputs)) for each in batches]
+    return 10 * np.log10(torch.cat(ratios).numpy())
