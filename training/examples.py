@@ -24,10 +24,14 @@ def _photo(path: Path) -> np.ndarray:
     return simulate.read_photo(path)
 
 
+def photo_index(index: int, photos: int) -> int:
+    return index // _BURSTS_PER_PHOTO % photos
+
+
 def write_example(photos: list[Path], index: int, seed: int, path: Path, *, with_second_take: bool) -> None:
     """Write one example. It has a `clean` target, and if asked a `noisy` one, from a second take of the burst."""
     rng = np.random.default_rng([seed, index])
-    view = random_view(_photo(photos[index // _BURSTS_PER_PHOTO % len(photos)]), rng)
+    view = random_view(_photo(photos[photo_index(index, len(photos))]), rng)
     options, scale = random_settings(rng), 2 if rng.uniform() < 0.025 else 1
     preset = "best" if rng.uniform() < 0.2 else "balanced"
     if options.get("phone_processing"):  # its truth exists only at the frames' size

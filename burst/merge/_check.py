@@ -24,6 +24,8 @@ _BY_CHANCE = np.array([1.35, 1.8, 2.8], np.float32)[:, None, None]
 """The mean square, over the window, that noise alone seldom passes in means of each size."""
 _KEPT_NOISE = 0.5  # the share of a frame's noise that the denoiser leaves where there is detail
 _LEAST_SHARE = 0.05
+_UNSEEN = 3.0  # the merge leans towards the reference's samples, so a ghost is this much stronger again between them
+_SPOILS = 8.0  # one over the failed share at which the half-difference is given up for drawn noise
 _ALONE = 1.6, 1.15  # between these frame counts, the estimator that suits one frame takes over
 _BLOCK_PX = 128
 _evens, _odds = (simd.shuffle(*range(first, 16, 2)) for first in (0, 1))
@@ -59,19 +61,22 @@ def checked(plan: MergePlan, tile: Tile, planes: Planes, estimate: Estimate, fal
     doubt = np.float32(0)
     if plan.sources[0].frame.is_mosaic:
         apart = _distance(plan, planes, alone)[cells]
-        doubt = np.maximum(_windowed((apart - energies[0])[None]) - _KEPT_NOISE, 0)
+        doubt = np.maximum(_windowed((apart - energies[0])[None]) - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
     failed = (excess / (excess + _KEPT_NOISE + doubt * _SIZES_PX)).max(0)
     failed = np.maximum(failed - _LEAST_SHARE, 0) / (1 - _LEAST_SHARE)
     inner = area.grown(-HALO)
     fallback[_cells(inner, Tile(0, 0, 0, 0))] = failed[_cells(inner, area)]
 
-    share = np.zeros(np.array(grid.shape) // CELL, np.float32)
-    share[cells] = np.maximum(failed, lone)
-    share = cv2.resize(share, planes[0].shape[:0:-1])
+    share, spoilt = np.zeros((2, *np.array(grid.shape) // CELL), np.float32)
+    share[cells], spoilt[cells] = np.maximum(failed, lone), np.minimum(_SPOILS * cv2.blur(failed, (3, 3)), 1)
+    share, spoilt = (cv2.resize(each, planes[0].shape[:0:-1]) for each in (share, spoilt))
     # The reference is in both, so their noises are correlated; the samples of it are not.
     own = share * (share + 2 * (1 - share) / np.maximum(planes[3], 1))
     smooth, change = (ours + share * (theirs - ours) for ours, theirs in zip(planes[:2], alone, strict=False))
-    return smooth, change, (1 - share) * planes[2] + np.sqrt(own) * alone[2], 1 / ((1 - share) ** 2 / planes[3] + own)
+    # Near a failure the halves differ by more than noise, and would teach the denoiser that edges are noise too.
+    theirs = (1 - share) ** 2 / np.maximum(planes[3], 1e-3)
+    sample = (1 - share) * np.sqrt(1 - spoilt) * planes[2] + np.sqrt(own + spoilt * np.minimum(theirs, 1)) * alone[2]
+    return smooth, change, sample, 1 / (theirs + own)
 
 
 def _cells(area: Tile, within: Tile) -> tuple[slice, ...]:

@@ -32,6 +32,8 @@ def soft_frames(aligned: AlignedBurst, noise: NoiseModel) -> list[int]:
     if inside.all(0).sum() < 8:
         return []
     values, basis = patches[:, inside.all(0), 0], cv2.dct(np.eye(SAMPLES, dtype=np.float32), flags=cv2.DCT_ROWS).T
+    levels = np.maximum(values.mean(2, keepdims=True), 0) + 0.1 * aligned.mean_radiance
+    values = values * (levels[alike.index(reference)] / levels)  # less light, as under flicker, is not less detail
     sigmas = np.sqrt(
         noise.variance(values.mean((0, 2))) * np.float32(noise_gain(_SIGMA_PX) * noise.binned_gain(4, grey=True))
     )

@@ -164,6 +164,8 @@ def _measured_gain(
 ) -> tuple[float, float] | None:
     """Return the weighted median of the blocks' ratios of light, and the standard error of its log."""
     usable = own.inside & own.unclipped & anchor.inside & anchor.unclipped
+    if abs(np.log(guess.gain)) < SAME_EXPOSURE:  # slivers of a pattern differ by their alignment, not by their light
+        usable = cv2.morphologyEx(usable.view(np.uint8), cv2.MORPH_OPEN, np.ones((5, 5), np.uint8)) > 0
     if usable.sum() < 16:
         return None
     rows, columns = (index * _BLOCKS // n for index, n in zip(np.nonzero(usable), usable.shape, strict=True))

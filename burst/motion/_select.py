@@ -114,5 +114,7 @@ def _log_errors(reference: AlignedThumbnail, other: AlignedThumbnail, exposure: 
         np.maximum(cv2.GaussianBlur(grey(each), (0, 0), 1.5), 0)
         for each in (reference.colour, exposure.of_light(other.colour))
     )
-    offset = 0.2 * max(float(ours.mean()), 1e-4)
+    # In a black sky the ratio of two frames is all noise, so that must not count either.
+    noise = float(np.median(abs(np.diff(grey(reference.colour)[::2], axis=1))))
+    offset = 0.2 * max(float(ours.mean()), 1e-4) + 2.5 * noise
     return abs(np.log((theirs[usable] + offset) / (ours[usable] + offset)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from burst._shared.parallel import parallel_map, use_threads
 from burst.motion import AlignedBurst
+from burst.noise._agreement import improves_agreement
 from burst.noise._banding import fixed_offsets
 from burst.noise._defects import find_defects, replacements_for
 from burst.noise._flicker import flicker_gains
@@ -30,11 +31,27 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
     repairs = _sample_repairs(aligned, noise) if is_mosaic else spot_repairs(aligned, noise)
     offsets = _offsets(aligned, noise) if is_mosaic else [(None, None)] * count
     gains = flicker_gains(aligned) or [(None, None)] * count
+    offsets, gains = _if_earned(aligned, noise, offsets, "offsets"), _if_earned(aligned, noise, gains, "gains")
 
     def corrected(at: int) -> DecodedFrame:
         return aligned.frames[at].corrected(DefectCorrection(*repairs[at], offsets[at], gains[at]), overwrite=overwrite)
 
     return replace(aligned, frames=parallel_map(corrected, range(count)))
+
+
+def _if_earned(aligned: AlignedBurst, noise: NoiseModel, profiles: list[Profiles], kind: str) -> list[Profiles]:
+    """Return each frame's profiles, without those of an axis on which they do not make the frames agree better."""
+
+    def is_earned(axis: int) -> bool:
+        def corrected(at: int) -> DecodedFrame:
+            one = (profiles[at][0], None) if axis == 0 else (None, profiles[at][1])
+            nothing = np.empty((0, 2), int), np.empty((0, 1), np.float32)
+            return aligned.frames[at].corrected(DefectCorrection(*nothing, **{kind: one}), overwrite=False)
+
+        return any(each[axis] is not None for each in profiles) and improves_agreement(aligned, noise, corrected)
+
+    rows, columns = is_earned(0), is_earned(1)
+    return [(each[0] if rows else None, each[1] if columns else None) for each in profiles]
 
 
 def _sample_repairs(aligned: AlignedBurst, noise: NoiseModel) -> list[tuple[np.ndarray, np.ndarray]]:

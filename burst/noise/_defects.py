@@ -97,10 +97,14 @@ def _left_behind(
     sigma = np.sqrt(1.5 * noise.variance(level))
     agreeing = (errors * np.sign(excess) > 0.4 * abs(excess)).sum(0)
     found = (abs(excess) > 3 * sigma / np.sqrt(count) + _CONTRAST * level) & (agreeing >= 0.8 * count)
-    spill = np.stack([surprise(found, step)[0].sum(0) for step in _CROSS[1:]]) / (count * excess)[found]
-    slack = (sigma / np.sqrt(count))[found] / abs(excess[found])
-    found[found] = (spill.mean(0) < 0.1 + slack) & (abs(spill).max(0) < 0.3 + 2 * slack)
-    return found | ((abs(level + excess) < _DEAD * level) & (level > 4 * sigma / np.sqrt(count)))
+    beside = np.stack([surprise(found, step)[0] for step in _CROSS[1:]]) / excess[found]
+    spill, slack = beside.sum(1) / count[found], (sigma / np.sqrt(count))[found] / abs(excess[found])
+    # Under parallax the other frame shows something else there, and its neighbours differ too, now up and now down.
+    calm = np.sqrt((beside**2).sum(1).mean(0) / count[found]) < 0.25 + 1.5 * slack * np.sqrt(count[found])
+    found[found] = calm & (spill.mean(0) < 0.1 + slack) & (abs(spill).max(0) < 0.3 + 2 * slack)
+    own = np.stack([_light_around(pair[0], yx, _RING).min(-1) for pair in pairs]).mean(0)
+    dead = abs(level + excess) < _DEAD * np.minimum(level, own)
+    return found | (dead & (level > 4 * sigma / np.sqrt(count)))
 
 
 def _between(frame: LinearFrame, yx: np.ndarray, shifts: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from burst._shared.parallel import use_threads
 from burst.motion import SAMPLES, WINDOW, AlignedBurst, Plane, noise_gain, sample_each
+from burst.noise._calm import bounded_by_calm
 from burst.noise._clipping_bias import cut_level, uncut_noise
 from burst.noise._model import NoiseModel, fit_noise
 from burst.noise._rendered import band_gains_alone, level_gains, with_spectrum
@@ -41,6 +42,7 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
         gains = [level_gains(fit[2], measured, colour) for colour, fit in enumerate(fits)]
         return with_spectrum(replace(measured, level_gains=np.array(gains)), aligned, alike)
     # A sensor's noise is white, so one frame's finest detail bounds it. What differs by more is blur or motion.
+    measured = bounded_by_calm(measured, frame, _spread(frame.shape, 16, 40))
     level = float(decoded_frames[reference].grey[::8, ::8].mean())
     share = min(1.3 * float(alone.variance(level) / measured.variance(level)), 1)
     if (floor := cut_level(frame)) is not None:
@@ -102,7 +104,7 @@ def _from_one_frame(frame: LinearFrame) -> NoiseModel:
     corners = _spread(frame.shape, 16, 40)
     if frame.is_mosaic:
         greens = frame.patches(corners, 16)[:, 0::2, int(frame.sites[1, 2] == 1) :: 2]
-        return _model([_from_detail(greens, 1)], frame)
+        return bounded_by_calm(_model([_from_detail(greens, 1)], frame), frame, corners)
     # Demosaicing and JPEG have smoothed the noise: measure it an octave down, and extrapolate from how it grew.
     patches = [frame.patches(corners, 16, channel) for channel in range(3)]
     finest = _model([_from_detail(patches[1][:, :8, :8], 1)], frame)

@@ -14,6 +14,7 @@ _RADIUS_PX, _SIDE_PX = 3.6, 16
 _LEAST_MOVE_PX = 4.5
 _MOST_SPOTS, _MOST_WITNESSES = 1500, 6
 _SIGMAS = 4.0
+_MOST_MISFIT = 0.15  # of a spot's height
 _DISC = np.argwhere(np.hypot(*(np.indices((9, 9)) - 4)) <= _RADIUS_PX) - 4
 _CORE = np.flatnonzero(abs(_DISC).max(1) <= 1)
 _RIM = np.flatnonzero(np.hypot(*_DISC.T) >= 3)
@@ -29,8 +30,9 @@ def spot_repairs(aligned: AlignedBurst, noise: NoiseModel) -> list[tuple[np.ndar
     centres = _suspects(aligned, noise) if count > 2 else nothing[0]
     if len(centres) == 0:
         return [nothing] * count
-    own = np.array([_disc(aligned, at, centres) for at in range(count)])
-    behind = np.array([_behind(aligned, at, centres) for at in range(count)])
+    discs = _discs(aligned, centres)
+    own = np.array([_light_at(aligned, at, discs) for at in range(count)])
+    behind = np.array([_behind(aligned, at, centres, discs) for at in range(count)])
     seen = np.isfinite(behind).all((2, 3))
     excess = np.where(seen[..., None, None], own - behind, 0)
     rise = excess[:, :, _CORE].mean(2) - excess[:, :, _RIM].mean(2)
@@ -42,11 +44,15 @@ def spot_repairs(aligned: AlignedBurst, noise: NoiseModel) -> list[tuple[np.ndar
     found = (
         (mean > _SIGMAS * sigma) & (mean > 0.5 * shown) & ((rise > 0.4 * mean).sum(0) >= np.maximum(0.8 * witnesses, 2))
     )
+    # The same spot in each, on surroundings that agree: under parallax the other frames show something else.
+    scatter = (excess - excess.sum(0) / witnesses[:, None, None]) * seen[..., None, None]
+    misfit = (scatter**2).mean((2, 3)).sum(0) / witnesses + (excess[:, :, _RIM].sum(0) ** 2).mean((1, 2)) / witnesses**2
+    found &= misfit < (_MOST_MISFIT * mean) ** 2 + 3 * noise.variance(own.mean((0, 2, 3))) * noise.binned_gain(1)
     repairs = []
     for at in range(count):
         # Without a witness of its own, a frame gets the others' measure of the spot taken off.
         light = np.where(seen[at, :, None, None], behind[at], own[at] - excess.sum(0) / witnesses[:, None, None])
-        yx, first = np.unique((centres[found, None] + _DISC).reshape(-1, 2), axis=0, return_index=True)
+        yx, first = np.unique(discs[found].reshape(-1, 2), axis=0, return_index=True)
         repairs.append((yx, light[found].reshape(-1, 3)[first].clip(0) / aligned.frames[at].frame.gain))
     return repairs
 
@@ -61,26 +67,31 @@ def _suspects(aligned: AlignedBurst, noise: NoiseModel) -> np.ndarray:
     score = (least - around) / (np.sqrt(noise.variance(around)) / factor + 0.03 * around)
     cells = np.argwhere((score > _SIGMAS / 2) & (score >= cv2.dilate(score, np.ones((3, 3), np.uint8))))
     centres = cells[np.argsort(-score[*cells.T])[:_MOST_SPOTS]] * factor + factor // 2
-    centres = centres[((centres >= _SIDE_PX // 2 + 3) & (centres < shape - _SIDE_PX // 2 - 3)).all(1)]
     if len(centres) == 0:
         return centres
-    near = sum(each.frame.patches(centres[:, ::-1] - 8, _SIDE_PX)[:, 5:11, 5:11] for each in aligned.frames[:8])
-    return centres + np.column_stack(np.divmod(np.reshape(near, (len(centres), -1)).argmax(1), 6)) - 3
+    discs = _discs(aligned, centres)
+    near = np.min([_light_at(aligned, at, discs) for at in range(min(len(aligned.frames), 8))], 0)
+    return np.unique(discs[np.arange(len(discs)), (near - near.mean(1, keepdims=True)).max(2).argmax(1)], axis=0)
 
 
-def _disc(aligned: AlignedBurst, at: int, centres: np.ndarray) -> np.ndarray:
-    """Return (spots, pixels, 3): a frame's light on a disc around each (row, column), which may be a fraction."""
-    frame, whole = aligned.frames[at].frame, np.floor(centres).astype(int)
+def _discs(aligned: AlignedBurst, centres: np.ndarray) -> np.ndarray:
+    """Return the (spots, pixels, 2) rows and columns around each centre, held inside the frame."""
+    return np.clip(centres[:, None] + _DISC, 0, np.subtract(aligned.reference_frame.frame.shape, 1))
+
+
+def _light_at(aligned: AlignedBurst, at: int, discs: np.ndarray) -> np.ndarray:
+    """Return (spots, pixels, 3): a frame's light on discs, which may lie between pixels; NaN for one that is outside."""
+    frame, whole = aligned.frames[at].frame, np.floor(discs[:, len(_DISC) // 2]).astype(int)
     corners = np.clip(whole - _SIDE_PX // 2, 0, np.subtract(frame.shape, _SIDE_PX))
     column = np.dstack([frame.patches(corners[:, ::-1], _SIDE_PX, c).reshape(-1, _SIDE_PX) for c in range(3)])
-    places = (centres - corners)[:, None] + _DISC
-    inside = ((places >= 1) & (places <= _SIDE_PX - 2)).all((1, 2))
-    places = places + np.arange(len(centres))[:, None, None] * [_SIDE_PX, 0]
+    places = discs - corners[:, None]
+    inside = ((places >= 0) & (places <= _SIDE_PX - 1)).all((1, 2))
+    places = places + np.arange(len(discs))[:, None, None] * [_SIDE_PX, 0]
     light = cv2.remap(column, places[..., ::-1].astype(np.float32), np.empty(0), cv2.INTER_CUBIC)
     return np.where(inside[:, None, None], light, np.nan)
 
 
-def _behind(aligned: AlignedBurst, at: int, centres: np.ndarray) -> np.ndarray:
+def _behind(aligned: AlignedBurst, at: int, centres: np.ndarray, discs: np.ndarray) -> np.ndarray:
     """Return what other frames show of the scene behind a frame's discs; NaN where none has moved far enough."""
     points, flows, count = centres[:, ::-1].astype(np.float32), aligned.flows, len(aligned.frames)
     origins = points - flows[at].at_points(points - flows[at].at_points(points))
@@ -88,7 +99,7 @@ def _behind(aligned: AlignedBurst, at: int, centres: np.ndarray) -> np.ndarray:
     steps = np.unique(np.linspace(1, count - 1, _MOST_WITNESSES + 1).round().astype(int))
     for other in (at + steps) % count:
         there = origins + flows[other].at_points(origins)
-        light = _disc(aligned, other, there[:, ::-1])
+        light = _light_at(aligned, other, discs + (there - points)[:, None, ::-1])
         clear = (np.hypot(*(there - points).T) >= _LEAST_MOVE_PX) & np.isfinite(light[:, 0, 0])
         total[clear] += light[clear]
         witnesses += clear

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, cast
 from burst import video
 from burst._shared.parallel import use_threads
 from burst.pipeline._motion_photo import process_motion_photo
+from burst.pipeline._options import check_named_options
 from burst.pipeline._result import Result
 from burst.pipeline._stretch import StretchResult, cut
 from capture_format import Burst, CaptureError, load
@@ -22,6 +23,7 @@ def with_footage(process: Callable[_Arguments, Result]) -> Callable[_Arguments, 
     merge: Callable[..., Result] = process
 
     def process_any(capture: Any, **options: Any) -> Result:
+        check_named_options(options)
         capture, start_s = capture if isinstance(capture, Burst) else load(capture), time.perf_counter()
         at_s, reference = options.pop("at_s", None), options.get("reference")
         is_stack = options.get("stack", "merge") != "merge"

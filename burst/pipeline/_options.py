@@ -13,6 +13,11 @@ from burst.restore import METHODS, Denoiser
 from burst.stack import MODES
 from capture_format import CaptureError
 
+_DEFAULTS: dict[str, Any] = {
+    "denoise": "auto", "deblur": "auto", "scale": 1, "preset": "balanced", "strength": 1.0, "threads": None,
+    "stack": "merge", "tripod": False,
+}  # fmt: skip
+
 
 def check_options(
     *, denoise: str | Denoiser, deblur: str, scale: int, preset: str, strength: float, threads: int | None
@@ -35,6 +40,13 @@ def check_stack(*, stack: str, tripod: bool, deblur: str) -> None:
         raise CaptureError("tripod", "is only for stacks", "Add --stack mean, median or lighten, or leave it out")
     if deblur == "on" and stack != "merge":
         raise CaptureError("deblur", "cannot be 'on' for a stack", "Leave out --deblur or --stack")
+
+
+def check_named_options(options: Mapping[str, Any]) -> None:
+    """Check the keywords that were given to `process`."""
+    given = _DEFAULTS | {name: options[name] for name in _DEFAULTS if name in options}
+    check_stack(stack=given.pop("stack"), tripod=given.pop("tripod"), deblur=given["deblur"])
+    check_options(**given)
 
 
 def combine_looks(look: Look | None, named: Look, controls: Mapping[str, Any]) -> Look:

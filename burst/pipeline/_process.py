@@ -18,7 +18,7 @@ from burst.noise import NoiseModel, correct_defects, estimate_noise
 from burst.pipeline._combine import Combiner
 from burst.pipeline._footage import with_footage
 from burst.pipeline._memory import check_memory, release_freed, reserve_output
-from burst.pipeline._options import check_options, check_stack, combine_looks
+from burst.pipeline._options import combine_looks
 from burst.pipeline._result import Result
 from burst.pipeline._run import Progress, Run
 from burst.sensor import decode, subtract_dark, with_levels
@@ -62,8 +62,6 @@ def process(
     share of it that is done. A field of `look` may also be given as a keyword. Bad input raises `CaptureError`.
     An `adjustable` result keeps the merge for `Result.with_strength`, in about twice the memory.
     """
-    check_options(denoise=denoise, deblur=deblur, scale=scale, preset=preset, strength=strength, threads=threads)
-    check_stack(stack=stack, tripod=tripod, deblur=deblur)
     named = Look(exposure_ev, auto_exposure, tone_map, sharpen, linear)
     run = Run(combine_looks(look, named, controls), imu=imu, threads=threads, progress=progress)
     capture, prior, known_noise = _prepare(capture, imu, offset_ms, profile, reference)

@@ -26,8 +26,8 @@ def check_frame_size(file: Path | str, width: int, height: int) -> None:
         raise CaptureError(file, cause, "Crop or scale the frames")
 
 
-def check_frame_count(file: Path | str, count: int, most: int = MAX_FRAMES) -> None:
-    if count > most:
+def check_frame_count(file: Path | str, count: int, most: int | None = None) -> None:
+    if count > (most := most or MAX_FRAMES):
         cause = f"holds {count:,} frames, over the limit of {most:,}"
         raise CaptureError(file, cause, "Take a part of it with --frames A:B")
 

@@ -10,7 +10,7 @@ from tests.capture_format.builders import START_NS, table, video_index, write_vi
 @pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
 @pytest.mark.parametrize("cache_bytes", [1, 1 << 20])
 def test_frames_come_in_any_order_from_any_thread(tmp_path, monkeypatch, suffix, cache_bytes):
-    monkeypatch.setattr(_video, "_CACHE_BYTES", cache_bytes)
+    monkeypatch.setattr(_video, "CACHE_BYTES", cache_bytes)
     burst = load(write_video(tmp_path / f"clip{suffix}", 40), frames=slice(5, None))
     assert np.diff([frame.timestamp_ns for frame in burst.frames]).tolist() == [40_000_000] * 34
     order = np.random.default_rng(0).permutation(70) % 35

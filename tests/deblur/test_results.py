@@ -107,7 +107,7 @@ def test_threads_change_nothing_and_tiles_leave_no_seam(psnr):
 def test_scale_two_and_the_kernels(shoot):
     result = run(shoot().capture, scale=2, preset="fast")
     assert result.image.shape == (448, 576, 3)
-    kernels = result._record.deblurred.kernels
+    kernels = result._record.blur.kernels
     assert kernels.gyro.shape == kernels.refined.shape
     np.testing.assert_allclose(kernels.refined.sum((3, 4)), 1, atol=1e-4)
     assert abs(kernels.gyro - kernels.refined).sum((3, 4)).mean() < 0.6
@@ -123,7 +123,7 @@ def test_a_sharp_burst_loads_no_solver(samples):
         "import sys, burst\n"
         "for imu in (True, False):\n"
         "    assert not burst.process(sys.argv[1], imu=imu, preset='fast').summary['deblur']['applied']\n"
-        "assert 'burst.deblur._estimate' not in sys.modules"
+        "assert 'burst.deblur._fit' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code, samples / "cat"], check=True)
 
@@ -139,7 +139,7 @@ def test_a_real_pan_gets_its_upright_edges_back(real):
     capture = recordings.deepgyro(real)
     result = burst.process(capture, linear=True, reference=3, preset="fast")
     assert 100 < result.summary["deblur"]["blur_px"] < 160
-    assert result._record.deblurred.sync is None
+    assert result._record.blur.sync is None
 
     def upright_edges(image):
         shelves = cv2.GaussianBlur(np.sqrt(image[250:650, 850:1450, 1].clip(0)), (0, 0), 3)

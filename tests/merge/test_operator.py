@@ -60,7 +60,7 @@ def turned_source(rng, cfa):
 
 
 @pytest.mark.parametrize(
-    ("cfa", "zoom"), [((0, 1, 1, 2), 1), ((1, 2, 0, 1), 1), (None, 1), ((0, 1, 1, 2), 2), ((1, 0, 2, 1), 2)]
+    ("cfa", "supersampling"), [((0, 1, 1, 2), 1), ((1, 2, 0, 1), 1), (None, 1), ((0, 1, 1, 2), 2), ((1, 0, 2, 1), 2)]
 )
 @pytest.mark.parametrize("count", [1, 11])
 def test_gathering_smooth_frames_agrees_with_scattering_them(cfa, supersampling, count):

@@ -14,7 +14,7 @@ from burst.cli._app import build
 from burst.report import _page, reference_image
 from burst.report._pictures import choose_crops
 from burst.sensor._linear import LinearFrame
-from capture_format import CaptureError
+from capture_format import CaptureError, Pixels
 
 EVERY_PLOT = {"Before", "After", "Cost", "ADMM", "Blur", "Frames", "Noise", "The", "Time:"}
 GYRO_PLOTS = {"Before", "After", "Cost", "Blur"}
@@ -96,7 +96,7 @@ def undated(capture):
         ({"frames": 1}, None, {}, GYRO_PLOTS | {"ADMM"}, "1 of 1 frame used"),
         ({"frames": 2, "size": (64, 96)}, None, {"scale": 2}, GYRO_PLOTS, "enlarged 2 times"),
         ({"size": (16, 16)}, None, {}, GYRO_PLOTS | {"ADMM"}, "tiny"),
-        ({"scene": "tripod", "noise": 0.0}, None, {}, {"After", "Blur"}, "still"),
+        ({"scene": "tripod", "noise": 0.001}, None, {}, {"After", "Blur"}, "still"),
     ],
 )
 def test_absent_data_is_explained(shoot, page_of, settings, change, options, absent, words):
@@ -111,8 +111,7 @@ def test_absent_data_is_explained(shoot, page_of, settings, change, options, abs
 def test_pure_noise_in_large_frames_stays_under_5_mb(result, altered, tmp_path):
     """The worst case for size: overviews at full width, and nothing that compresses."""
     record, rng = result._record, np.random.default_rng(0)
-    source = replace(record.photo.source, data=rng.integers(0, 256, (1600, 1600, 3), np.uint8), transfer="srgb")
-    source = replace(source, cfa=None, white=255.0, neutral=(1, 1, 1), srgb_from_balanced=np.eye(3))
+    source = Pixels(data=rng.integers(0, 256, (1600, 1600, 3), np.uint8))
     frame = LinearFrame(source)
     photo = replace(record.photo, radiance=np.moveaxis(frame.light(source.data), -1, 0), source=source)
     altered(result, photo=photo, reference=frame).save_report(tmp_path / "noise.html")
