@@ -31,9 +31,9 @@ class Batch:
     mix: Tensor
 
     def errors(self, correction: Tensor) -> Tensor:
-        """Return each patch's mean squared error as it shows, for the network's (N, 12, h, w) output."""
+        """Return each packed pixel's mean squared error as it shows, for the network's (N, 12, h, w) output."""
         error = (correction.permute(0, 2, 3, 1).float() - self.target) * self.weight[..., None]
-        return (error.flatten(1, 2) @ self.mix.transpose(1, 2)).square().mean((1, 2))
+        return (error.flatten(1, 2) @ self.mix.transpose(1, 2)).square().mean(2)
 
 
 def load(path: Path, target: str) -> Example | None:
@@ -48,7 +48,9 @@ def load(path: Path, target: str) -> Example | None:
 
 
 def stacked(examples: list[Example]) -> Batch:
-    inputs, target, weight, mix = (torch.from_numpy(np.stack(each)) for each in zip(*(vars(e).values() for e in examples), strict=True))
+    inputs, target, weight, mix = (
+        torch.from_numpy(np.stack(each)) for each in zip(*(vars(e).values() for e in examples), strict=True)
+    )
     return Batch(((inputs.float() - INPUT_ZERO) * INPUT_STEP).permute(0, 3, 1, 2), target.float(), weight, mix)
 
 
@@ -70,4 +72,6 @@ def _patch(example: Example, side: int, rng: np.random.Generator) -> Example:
 
     order = np.arange(PLANES)
     order[:24] = (4 * np.arange(6)[:, None] + oriented(np.arange(4).reshape(2, 2)).ravel()).ravel()
-    return Example(cut(example.inputs)[..., order], cut(example.target)[..., order[:12]], cut(example.weight), example.mix)
+    return Example(
+        cut(example.inputs)[..., order], cut(example.target)[..., order[:12]], cut(example.weight), example.mix
+    )

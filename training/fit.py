@@ -1,4 +1,4 @@
-"""Fits the network for the least squared error. It is seeded, and goes on from its checkpoint."""
+"""Fits the network for the least error. It is seeded, and goes on from its checkpoint."""
 
 from __future__ import annotations
 
@@ -11,11 +11,15 @@ from capture_format._shared.atomic import atomic_output
 from training.batches import Example, random_batch, stacked
 from training.model import UNet
 
-_RATE, _BIAS_RATE, _DECAY = 1.5e-3, 1e-3, 0.02
-_WARM_UP_STEPS, _COOLING_SHARE = 200, 0.6
+_RATE, _BIAS_RATE, _DECAY = 3e-3, 4e-4, 0.03
+_WARM_UP_STEPS, _COOLING_SHARE = 200, 0.8
 _SAVE_EVERY = 2000
 # Patches and their side, in packed pixels. The coarsest level needs room to learn that an image has an inside.
-_EARLY, _LATE = (12, 48), (7, 64)
+_EARLY, _LATE = (10, 40), (6, 56)
+_KNEES = (
+    0.5,
+    8.0,
+)  # the squared error past which the loss is an absolute one; it learns faster so, and ends near squares
 
 
 def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, steps: int, seed: int) -> UNet:
@@ -32,14 +36,15 @@ def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, step
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
     for step in range(done, steps):
-        batch = random_batch(train, *_EARLY if step < 0.7 * steps else _LATE, np.random.default_rng([seed, step]))
+        is_late = step > 0.65 * steps
+        batch = random_batch(train, *_LATE if is_late else _EARLY, np.random.default_rng([seed, step]))
         for optimiser, rate in zip(optimisers, (_RATE, _BIAS_RATE), strict=True):
             share = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_SHARE)
             optimiser.param_groups[0]["lr"] = rate * share
         with torch.autocast("cpu", torch.bfloat16):
             correction = model(batch.inputs)
-        # Past the burst's usual error the loss flattens, so that one lamp's rim does not steer a whole step.
-        torch.log1p(batch.errors(correction) / 4).mean().backward()
+        knee = _KNEES[is_late]
+        ((batch.errors(correction) + knee) * knee).sqrt().mean().backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         for optimiser in optimisers:
             optimiser.step()
@@ -55,5 +60,5 @@ def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, step
 def gains_db(model: UNet, examples: list[Example]) -> np.ndarray:
     """Return by how much the network lowers the guide's error on each example."""
     batches = (stacked([example]) for example in examples)
-    ratios = [each.errors(torch.zeros(1, 12, 1, 1)) / each.errors(model(each.inputs)) for each in batches]
-    return 10 * np.log10(torch.cat(ratios).numpy())
+    ratios = [each.errors(torch.zeros(1, 12, 1, 1)).mean() / each.errors(model(each.inputs)).mean() for each in batches]
+    return 10 * np.log10(torch.stack(ratios).numpy())

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from burst.restore import PLANES
+from burst.restore import OUTPUT_STEP, PLANES
 
 
 class Conv(nn.Module):
@@ -32,20 +32,39 @@ class Block(nn.Module):
         return x + self.second(self.first(x).relu_())
 
 
+class GatedBlock(nn.Module):
+    """Adds the product of two filters. Denoising multiplies detail by a gain, which rectifiers alone learn slowly."""
+
+    def __init__(self, width: int, gate_size: int = 3) -> None:
+        super().__init__()
+        self.value, self.gate = Conv(width, width, gain=1), Conv(width, width, gate_size, gain=1)
+        self.mix = Conv(width, width, 1, gain=0.5)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.mix(self.value(x) * functional.hardtanh(self.gate(x)))
+
+
 class UNet(nn.Module):
-    """Maps packed inputs, (N, 32, H / 2, W / 2), to the packed correction of the guide, (N, 12, H / 2, W / 2)."""
+    """Maps packed inputs, (N, 32, H / 2, W / 2), to a packed correction of the guide, (N, 12, H / 2, W / 2)."""
 
     def __init__(self, half: int = 32, quarter: int = 48, eighth: int = 64) -> None:
         super().__init__()
-        self.enter = nn.Sequential(Conv(PLANES, half), nn.ReLU(True), Conv(half, half, gain=1))
-        self.to_quarter = nn.Sequential(Conv(half, quarter, 2, 2, gain=1), Block(quarter))
-        self.to_eighth = nn.Sequential(Conv(quarter, eighth, 2, 2, gain=1), Block(eighth), Block(eighth))
+        self.enter = nn.Sequential(Conv(PLANES, half, 1, gain=0.6), GatedBlock(half))
+        self.enter[0].weight.data[:, 12:] *= 0.5  # the guide's edges and the context dwarf the residual
+        self.to_quarter = nn.Sequential(Conv(half, quarter, 2, 2, gain=1), GatedBlock(quarter))
+        self.to_eighth = nn.Sequential(Conv(quarter, eighth, 2, 2, gain=1), Block(eighth), GatedBlock(eighth))
         self.from_eighth = Conv(eighth, quarter, 1, gain=0.5)
-        self.from_quarter = nn.Sequential(Block(quarter), Conv(quarter, half, 1, gain=0.5))
-        self.leave = nn.Sequential(Conv(half, half), nn.ReLU(True), Conv(half, 12, gain=0.01))
+        self.from_quarter = nn.Sequential(GatedBlock(quarter), Conv(quarter, half, 1, gain=0.5))
+        self.leave = nn.Sequential(GatedBlock(half, gate_size=1), Conv(half, 16, gain=0.01))
 
-    def forward(self, packed: Tensor) -> Tensor:
+    def terms(self, packed: Tensor) -> Tensor:
+        """Return 16 planes, in units of OUTPUT_STEP: twelve to add, a gain for each channel's residual, and a spare."""
         half = self.enter(packed)
         quarter = self.to_quarter(half)
         quarter = quarter + functional.interpolate(self.from_eighth(self.to_eighth(quarter)), scale_factor=2)
         return self.leave(half + functional.interpolate(self.from_quarter(quarter), scale_factor=2))
+
+    def forward(self, packed: Tensor) -> Tensor:
+        terms, residual = (each.permute(0, 2, 3, 1) for each in (self.terms(packed).float(), packed[:, :12]))
+        gained = (terms[..., 12:15, None] * residual.unflatten(3, (3, 4))).flatten(3)
+        return ((terms[..., :12] + gained) * OUTPUT_STEP).permute(0, 3, 1, 2)

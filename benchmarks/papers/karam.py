@@ -12,7 +12,14 @@ from scipy.ndimage import distance_transform_edt
 from benchmarks.papers.common import Row, colour, grey, noisy, psnr, rmse, spectral
 from burst.filters import bilateral, nl_means, stochastic_bilateral, stochastic_nl_means
 from burst.numerics import convolutional_distance
-from burst.restore import noise2noise_mse, noise2noise_ssim, noise2noise_variance, noise2noise_wssim
+from burst.restore import (
+    denoise_pair,
+    denoise_triple,
+    noise2noise_mse,
+    noise2noise_ssim,
+    noise2noise_variance,
+    noise2noise_wssim,
+)
 
 _WINDOW: dict[str, Any] = {"sigma_spatial": 10, "channel_axis": -1}
 
@@ -22,6 +29,7 @@ def rows() -> Iterator[Row]:
     yield from _non_local()
     yield from _distances()
     yield from _noise2noise()
+    yield from _estimators()
 
 
 def _bilateral() -> Iterator[Row]:
@@ -102,3 +110,17 @@ def _noise2noise() -> Iterator[Row]:
     for name, found in zip(("6, variance", "7, MSE", "8, SSIM", "9, WSSIM"), np.transpose(ratios), strict=True):
         settings = f"noise 25, after NLM; 10 pairs, which spread by {found.std():.3f}"
         yield Row(f"Theorem {name}: estimate over truth", 1, found.mean(), "equal", "astronaut", settings)
+
+
+def _estimators() -> Iterator[Row]:
+    """The paper gives no scores, so each estimator is held against itself when it is taught by the clean image."""
+    clean = grey("astronaut")
+    first, second, third = (noisy(clean, 25, seed) for seed in range(3))
+    oracle, ours = (psnr(denoise_pair(first, teacher), clean) for teacher in (clean, second))
+    yield Row(
+        "Theorem 10: as good as with the clean image, dB", round(oracle, 2), ours, "more dB", "astronaut", "noise 25"
+    )
+    oracle, ours = (
+        noise2noise_wssim(denoise_triple(first, *two), clean, clean) for two in ((clean, clean), (second, third))
+    )
+    yield Row("Theorem 11: the same, WSSIM", round(oracle, 3), ours, "higher", "astronaut", "noise 25")

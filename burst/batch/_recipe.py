@@ -55,7 +55,7 @@ class Recipe:
     @cached_property
     def identity(self) -> dict[str, Any]:
         """Every option that decides a photo, as JSON. A file or folder that one names stands as its checksum."""
-        options = {name: value for name, value in self.process.items() if name not in ("threads", "progress")}
+        options = {name: value for name, value in self.process.items() if name not in ("threads", "progress", "device")}
         facts: dict[str, Any] = {"format": self.suffix, "load": self.load, "process": options}
         facts["hold_out"] = self.hold_out
         return json.loads(json.dumps(facts, default=_as_json))

@@ -23,7 +23,7 @@ Dark = Annotated[Path | None, typer.Option("--dark", metavar="CAPTURE", help="Da
 BlackLevel = Annotated[float | None, typer.Option("--black-level", metavar="N", help="In raw codes; overrules files.")]
 WhiteLevel = Annotated[float | None, typer.Option("--white-level", metavar="N", help="In raw codes; overrules files.")]
 Denoise = Annotated[
-    str, typer.Option("--denoise", metavar="NAME", help="auto, mmse, wssim (more texture), none, or a library method.")
+    str, typer.Option("--denoise", metavar="NAME", help="auto, network, mmse, wssim, none, or a library method.")
 ]
 Strength = Annotated[
     float, typer.Option("--strength", metavar="X", help="Below 1 keeps more grain and detail; above 1 smooths more.")
@@ -36,6 +36,7 @@ OffsetMs = Annotated[
     float | None, typer.Option("--offset-ms", metavar="X", help="The known clock offset: IMU stamp minus camera stamp.")
 ]
 Profile = Annotated[Path | None, typer.Option("--profile", metavar="FILE", help="A profile from `burst calibrate`.")]
+Device = Annotated[str, typer.Option("--device", metavar="auto|cpu", help="auto lets the network use a GPU.")]
 Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="Default: every core. The photo does not depend on it.")
 ]

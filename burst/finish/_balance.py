@@ -58,7 +58,7 @@ def _neutral_under(source: Pixels, kelvin: float) -> np.ndarray:
     if _is_calibrated(source):
         tags = {code: value for code, value in source.dng_tags.items() if code != AS_SHOT_NEUTRAL}
         return np.maximum(dng_colour(tags | {AS_SHOT_WHITE_XY: (x, y)})[0], _LEAST_RESPONSE)
-    response = source.neutral * np.linalg.solve(XYZ_FROM_SRGB @ source.srgb_from_balanced, [x, y, 1 - x - y])
+    response = np.array(source.neutral) * np.linalg.solve(XYZ_FROM_SRGB @ source.srgb_from_balanced, [x, y, 1 - x - y])
     return np.maximum(response / response[1], _LEAST_RESPONSE)
 
 

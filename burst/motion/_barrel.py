@@ -31,7 +31,7 @@ def refined_barrel(
     moved = [_with_barrel(motion, barrel + step).positions(tracks.points) for step in np.eye(2) * _STEP]
     slopes = (np.stack(moved, -1) - here[..., None]) / _STEP
     if against_mean:  # such tracks cannot see a move that all frames share
-        seen = tracks.sqrt_information.any((2, 3))[..., None, None]
+        seen = tracks.sqrt_information.any((2, 3), keepdims=True)
         slopes -= (slopes * seen).sum(0) / np.maximum(seen.sum(0), 1)
     rows, residual = linearised(tracks, motion)
     rows = np.concatenate([rows, tracks.sqrt_information @ slopes, residual[..., None]], -1)

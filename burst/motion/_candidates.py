@@ -53,7 +53,7 @@ class Candidates:
         """
         keep, from_gyro = np.ones(len(self.frames), bool), self.from_gyro
         for frame in np.flatnonzero(np.bincount(self.frames) > 1):
-            rows = self.rows_of(frame)
+            rows = self.rows_of(int(frame))
             excess = _excess(tracks.take(rows), factor, margin)
             order = np.argsort(excess, kind="stable")
             rows = rows[order][: max(np.count_nonzero(excess <= 0), 1)]
@@ -74,7 +74,7 @@ class Candidates:
         reference, shifts_px = int(self.frames[0]), self.moves_px[:, :2]
         choice, doubt_px = np.zeros(count, int), np.zeros(count)
         for frame, neighbour in outwards(count, reference):
-            rows = self.rows_of(frame)
+            rows = self.rows_of(int(frame))
             steps_px = np.hypot(*(shifts_px[rows] - shifts_px[choice[neighbour]]).T)
             choice[frame] = rows[np.where(self.from_gyro[rows], -1, steps_px).argmin()]
             doubt_px[frame] = np.sqrt(((shifts_px[rows] - shifts_px[choice[frame]]) ** 2).sum(1).mean())

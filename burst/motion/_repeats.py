@@ -27,7 +27,7 @@ def repeated_frames(frames: Sequence[DecodedFrame], keep: int | None) -> dict[in
     change = np.quantile(steps / (own[1:] + own[:-1] + 1e-20), 0.9, axis=1)
     sizes = np.abs(np.diff(patches, axis=0)).mean((1, 2, 3)) ** 2
     usual = np.quantile(sizes, 0.75) if len(sizes) else 0
-    originals, seen = list(range(len(frames))), {}
+    originals, seen = list(range(len(frames))), dict[int, int]()
     for at, each in enumerate(frames):
         twin = seen.setdefault(hash(patches[at].tobytes()), at)
         if twin != at and np.array_equal(each.frame.pixels.data, frames[twin].frame.pixels.data):

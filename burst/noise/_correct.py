@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,9 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
         return aligned  # correcting twice would shift the thumbnails twice
     count, is_mosaic = len(aligned.frames), aligned.reference_frame.frame.is_mosaic
     repairs = _sample_repairs(aligned, noise) if is_mosaic else spot_repairs(aligned, noise)
-    offsets = _offsets(aligned, noise) if is_mosaic else [(None, None)] * count
-    gains = flicker_gains(aligned) or [(None, None)] * count
-    offsets, gains = _if_earned(aligned, noise, offsets, "offsets"), _if_earned(aligned, noise, gains, "gains")
+    unchanged: list[Profiles] = [(None, None)] * count
+    offsets = _if_earned(aligned, noise, _offsets(aligned, noise) if is_mosaic else unchanged, "offsets")
+    gains = _if_earned(aligned, noise, flicker_gains(aligned) or unchanged, "gains")
 
     def corrected(at: int) -> DecodedFrame:
         return aligned.frames[at].corrected(DefectCorrection(*repairs[at], offsets[at], gains[at]), overwrite=overwrite)
@@ -44,9 +45,9 @@ def _if_earned(aligned: AlignedBurst, noise: NoiseModel, profiles: list[Profiles
 
     def is_earned(axis: int) -> bool:
         def corrected(at: int) -> DecodedFrame:
-            one = (profiles[at][0], None) if axis == 0 else (None, profiles[at][1])
-            nothing = np.empty((0, 2), int), np.empty((0, 1), np.float32)
-            return aligned.frames[at].corrected(DefectCorrection(*nothing, **{kind: one}), overwrite=False)
+            one: Any = (profiles[at][0], None) if axis == 0 else (None, profiles[at][1])
+            correction = DefectCorrection(np.empty((0, 2), int), np.empty((0, 1), np.float32), **{kind: one})
+            return aligned.frames[at].corrected(correction, overwrite=False)
 
         return any(each[axis] is not None for each in profiles) and improves_agreement(aligned, noise, corrected)
 

@@ -52,11 +52,12 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     """
     reference, others = aligned.reference_frame.frame, [at for at in kept_indices if at != aligned.kept_reference]
     corners = _corners(reference)
-    own, theirs = _squares(reference, corners), np.full((3, len(corners), _SQUARE_PX, _SQUARE_PX), np.nan, np.float32)
+    own = _squares(reference, corners)
+    theirs: np.ndarray = np.full((3, len(corners), _SQUARE_PX, _SQUARE_PX), np.nan, np.float32)
     for turn, at in enumerate(others):
         frame, mine = aligned.frames[at].frame, np.arange(len(corners))[turn :: len(others)]
         for square, corner in zip(mine, corners[mine], strict=True):
-            x, y = aligned.flows[at].targets(*corner.tolist(), 1, (_SQUARE_PX, _SQUARE_PX), (0, 0))
+            x, y = aligned.flows[at].targets(int(corner[0]), int(corner[1]), 1, (_SQUARE_PX, _SQUARE_PX), (0, 0))
             start = np.floor([[x.min(), y.min()]]).astype(int) - _RIM_PX
             if (start >= 0).all() and (start + _SQUARE_PX + 4 * _RIM_PX <= frame.shape[::-1]).all():
                 maps = x - np.float32(start[0, 0]), y - np.float32(start[0, 1])

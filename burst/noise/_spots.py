@@ -80,7 +80,7 @@ def _discs(aligned: AlignedBurst, centres: np.ndarray) -> np.ndarray:
 
 
 def _light_at(aligned: AlignedBurst, at: int, discs: np.ndarray) -> np.ndarray:
-    """Return (spots, pixels, 3): a frame's light on discs, which may lie between pixels; NaN for one that is outside."""
+    """Return (spots, pixels, 3): a frame's light on discs, which may lie between pixels; NaN for one outside."""
     frame, whole = aligned.frames[at].frame, np.floor(discs[:, len(_DISC) // 2]).astype(int)
     corners = np.clip(whole - _SIDE_PX // 2, 0, np.subtract(frame.shape, _SIDE_PX))
     column = np.dstack([frame.patches(corners[:, ::-1], _SIDE_PX, c).reshape(-1, _SIDE_PX) for c in range(3)])

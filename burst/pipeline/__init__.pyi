@@ -1,6 +1,7 @@
 from ._memory import available_bytes as available_bytes
 from ._memory import decoder_bytes as decoder_bytes
 from ._memory import peak_bytes as peak_bytes
+from ._options import check_named_options as check_named_options
 from ._options import check_options as check_options
 from ._options import check_stack as check_stack
 from ._options import combine_looks as combine_looks

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,8 +35,9 @@ class Combiner:
     """Only if it was accepted."""
     method: str | restore.Denoiser
     preset: str
+    device: str
     reusable: bool
-    _merged: merge.SplitMerge | None = None
+    _kept: tuple[restore.AdjustableDenoiser, np.ndarray] | None = None
 
     def __call__(
         self,
@@ -53,10 +55,15 @@ class Combiner:
         with stage("merging"):
             if self.method == "none" or strength == 0:
                 return Combined(merge.fuse(self.plan, out=out).checked())
-            merged = self._merged or merge.fuse_split(self.plan, out=out)
-        self.plan, self._merged = (self.plan, merged) if self.reusable else (None, None)
+            merged = None if self._kept else merge.fuse_split(self.plan, out=out)
+        options: dict[str, Any] = {"method": self.method, "preset": self.preset, "device": self.device}
         with stage("denoising"):
-            denoised = restore.denoise(
-                merged, method=self.method, strength=strength, preset=self.preset, overwrite=not self.reusable
-            )
-        return Combined(denoised.image.checked(), denoised, merged.frame_count)
+            if merged and not self.reusable:
+                self.plan = None
+                denoised = restore.denoise(merged, strength=strength, overwrite=True, **options)
+                return Combined(denoised.image.checked(), denoised, merged.frame_count)
+            if merged:
+                self._kept = restore.AdjustableDenoiser(merged, **options), merged.frame_count
+            assert self._kept
+            denoised = self._kept[0](strength)
+            return Combined(denoised.image.checked(), denoised, self._kept[1])

@@ -19,7 +19,7 @@ from burst.pipeline._stretch import StretchResult, cut, unused, with_stage
 from capture_format import Burst, CaptureError, Pixels
 
 _CLIP_FRAMES = 15
-_SHARED_OPTIONS = ("preset", "threads")
+_SHARED_OPTIONS = ("preset", "threads", "device")
 
 
 def process_motion_photo(process: Callable[..., Result], capture: Burst, options: dict[str, Any]) -> Result:

@@ -9,18 +9,18 @@ from typing import Any
 from burst._shared.options import PRESETS, check_choice, check_strength
 from burst.deblur import WHEN
 from burst.finish import Look
-from burst.restore import METHODS, Denoiser
+from burst.restore import DEVICES, METHODS, Denoiser
 from burst.stack import MODES
 from capture_format import CaptureError
 
 _DEFAULTS: dict[str, Any] = {
     "denoise": "auto", "deblur": "auto", "scale": 1, "preset": "balanced", "strength": 1.0, "threads": None,
-    "stack": "merge", "tripod": False,
+    "device": "auto", "stack": "merge", "tripod": False,
 }  # fmt: skip
 
 
 def check_options(
-    *, denoise: str | Denoiser, deblur: str, scale: int, preset: str, strength: float, threads: int | None
+    *, denoise: str | Denoiser, deblur: str, scale: int, preset: str, strength: float, threads: int | None, device: str
 ) -> None:
     """Raise `CaptureError` for the first option that has no meaning."""
     if not callable(denoise):
@@ -28,6 +28,7 @@ def check_options(
     check_choice("deblur", deblur, WHEN)
     check_choice("scale", scale, (1, 2))
     check_choice("preset", preset, PRESETS)
+    check_choice("device", device, DEVICES)
     check_strength(strength)
     if threads is not None and threads < 1:
         raise CaptureError("threads", f"cannot be {threads}", "Give 1 or more")

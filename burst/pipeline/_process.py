@@ -51,6 +51,7 @@ def process(
     tone_map: bool = True,
     sharpen: bool = True,
     threads: int | None = None,
+    device: str = "auto",
     progress: Progress | None = None,
     look: Look | None = None,
     adjustable: bool = False,
@@ -83,7 +84,7 @@ def process(
         with run.stage("deblurring"):
             blur = estimate_blur(aligned, noise, when=deblur)
         run.record(aligned, weighted, blur)
-        combine = Combiner(plan, blur if blur.accepted else None, denoise, preset, reusable=adjustable)
+        combine = Combiner(plan, blur if blur.accepted else None, denoise, preset, device, reusable=adjustable)
         del decoded, aligned, weighted, plan, blur  # and with them the thumbnails
         release_freed(capture)
         combined = combine(strength, run.stage, out)

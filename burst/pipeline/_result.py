@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from dataclasses import replace
 from functools import cached_property
@@ -67,6 +68,13 @@ class Result:
         shrinkage = made.denoised.shrinkage if made.denoised else None
         record = replace(self._record, photo=made.image, shrinkage=shrinkage, summary=summary)
         return Result(record, self._flows, self._threads, self._combine)
+
+    def with_look(self, look: finish.Look) -> Result:
+        """Return the same merge with another look, which its `image`, its files and its report then have."""
+        other = copy.copy(self)
+        other._record = replace(self._record, look=look)
+        vars(other).pop("image", None)
+        return other
 
     def render(
         self, look: finish.Look, *, dtype: DTypeLike = np.float32, region: finish.Region | None = None, step: int = 1

@@ -86,6 +86,7 @@ class Run:
             rms_error=combined.rms_error,
             stage_seconds=self._seconds,
         )
+        summary["warnings"] += combined.denoised.warnings if combined.denoised else ()
         record = Record(
             capture=self._capture,
             summary=dict(summary),

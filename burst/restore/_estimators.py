@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 
 from burst import filters
-from burst._shared.parallel import Tile, parallel_map, tiles
 from burst.restore._job import Choice, Estimator, Job, noise2noise_pairs
+from burst.restore._learned import learned
 from burst.restore._noisy import NoisyImage, TrainingPatches
-from burst.restore._shrinkage import Shrinkage
 from burst.restore._texture import textured
 
 
@@ -26,10 +25,7 @@ def _wssim(job: Job) -> Choice:
 
 
 def _auto(job: Job) -> Choice:
-    if not (search := job.settings.non_local):
-        return _mmse(job)
-    best, chosen = _with_non_local(job.mmse, job.patches(job.settings.n_patches // 3), search, job.strength)
-    return Choice(best if job.strength == 1 else chosen, best, job.mmse.adjusted(job.strength))
+    return learned(job) if job.settings.uses_network else _mmse(job)
 
 
 def _library(method: str, job: Job) -> Choice:
@@ -38,40 +34,11 @@ def _library(method: str, job: Job) -> Choice:
 
 METHODS: dict[str, Callable[[Job], Choice]] = {
     "auto": _auto,
+    "network": learned,
     "mmse": _mmse,
     "wssim": _wssim,
     **{name: partial(_library, name) for name in filters.METHODS},
 }
-
-
-def _with_non_local(
-    shrinkage: Shrinkage, patches: TrainingPatches, search: tuple[int, int, int], strength: float
-) -> tuple[Estimator, Estimator]:
-    """Blend the shrinkage with a non-local filter that it guides, at a strength of 1 and at `strength`."""
-    from burst.restore._collaborative import collaborative_wiener, noise_spectrum
-
-    spectrum = (
-        noise_spectrum(patches.noise / np.sqrt(patches.variance) * patches.split_valid) / patches.split_valid.mean()
-    )
-
-    def blend(noisy: NoisyImage, share: np.ndarray, strength: float = 1.0) -> np.ndarray:
-        first = shrinkage.adjusted(strength).apply(noisy)
-        # Wiener's rule is told of a little more noise, because its guide still holds some.
-        out, scaled = np.empty_like(first), (1.15 * spectrum * max(strength, 1e-3) ** 2).astype(np.float32)
-
-        def fill(tile: Tile) -> None:
-            grid = tile.grown(12).clipped(noisy.shape)
-            image, pilot = (np.ascontiguousarray(each[:, *grid.slices]) for each in (noisy.image, first))
-            second = collaborative_wiener(image, pilot, noisy.local(noisy.variance, grid), scaled, *search)
-            out[:, *tile.slices] = (pilot + share * (second - pilot))[:, *tile.within(grid)]
-
-        parallel_map(fill, tiles(noisy.shape, 256))
-        return out
-
-    first, target = noise2noise_pairs(patches, shrinkage.apply)
-    step = noise2noise_pairs(patches, lambda noisy: blend(noisy, np.ones((3, 1, 1), np.float32)))[0] - first
-    share = np.clip(((target - first) * step).sum(1) / ((step * step).sum(1) + 1e-20), 0, 1)[:, None, None]
-    return lambda noisy: blend(noisy, share), lambda noisy: blend(noisy, share, strength)
 
 
 def _from_library(method: str, patches: TrainingPatches, strength: float) -> Estimator:

@@ -27,7 +27,7 @@ class NetworkExample:
 
 def network_example(merged: SplitMerge, *, preset: str = "balanced") -> NetworkExample:
     """Return the network's view of a merge whose sides are even."""
-    job = Job(merged, settings_for(merged, preset), 1.0)
+    job = Job(merged, settings_for(merged, preset))
     guide, conditions = job.mmse.apply(job.noisy), Conditions.of(merged, job.mmse)
     sigma = sigma_over(job.noisy, Tile(0, 0, *job.noisy.shape), conditions)
     return NetworkExample(packed(merged.image, guide, sigma, conditions), guide, sigma)

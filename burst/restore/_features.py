@@ -21,6 +21,8 @@ PLANES = 32
 """Four phases of the residual's three channels, and of the guide's detail; then eight planes of context."""
 INPUT_STEP, INPUT_ZERO = 12 / 127, 128
 """A byte b stands for (b − INPUT_ZERO) × INPUT_STEP."""
+OUTPUT_STEP = 0.25
+"""The unit of the network's output, in sigmas."""
 _NEAR, _WIDE = (3, 3), (15, 15)
 
 
@@ -62,13 +64,13 @@ def packed(image: np.ndarray, guide: np.ndarray, sigma: np.ndarray, conditions: 
 
 
 @inline
-def _byte(value: float) -> int:
+def _byte(value: float) -> np.uint8:
     code = value * np.float32(1 / INPUT_STEP) + np.float32(INPUT_ZERO + 0.5)
     return np.uint8(np.int32(min(max(code, np.float32(1)), np.float32(255))))
 
 
 @inline
-def _compressed(value: float) -> int:
+def _compressed(value: float) -> np.uint8:
     """Return a byte in which an edge of seventy sigmas still fits, and noise keeps fine steps."""
     return _byte(value / np.sqrt(np.float32(1) + np.float32(0.5) * abs(value)))
 

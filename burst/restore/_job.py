@@ -19,9 +19,24 @@ Estimator = Callable[[NoisyImage], np.ndarray]
 """Denoises an image, or patches of it, in the variance-stabilised space. It leaves its input alone."""
 
 
+@dataclass(frozen=True, eq=False)
+class JudgedPart:
+    """Some patches, and the same with ALPHA times the half-difference added and taken away."""
+
+    patches: TrainingPatches
+    up: TrainingPatches
+    down: TrainingPatches
+
+
 class Job:
-    def __init__(self, merged: SplitMerge, settings: DenoiseSettings, strength: float) -> None:
-        self.merged, self.settings, self.strength = merged, settings, strength
+    """With `is_kept` it may be run again at another `strength`, so it leaves the merge alone and keeps its results."""
+
+    def __init__(
+        self, merged: SplitMerge, settings: DenoiseSettings, device: str = "cpu", is_kept: bool = False
+    ) -> None:
+        self.merged, self.settings, self.device, self.is_kept = merged, settings, device, is_kept
+        self.strength = 1.0
+        self._results: dict[tuple[str, NoisyImage], np.ndarray] = {}
         self.noisy = NoisyImage(merged.image, merged.variance, merged.split_valid)
         self.patches: Callable[[int], TrainingPatches] = cache(partial(self.noisy.patches, merged.half_difference))
         self.mmse, self.pyramid = fit_shrinkage(
@@ -31,6 +46,30 @@ class Job:
     @cached_property
     def judged_patches(self) -> TrainingPatches:
         return self.judged(self.noisy.image)
+
+    @cached_property
+    def judged_parts(self) -> list[JudgedPart]:
+        return [JudgedPart(each, each.recorrupt(ALPHA), each.recorrupt(-ALPHA)) for each in self.judged_patches.parts()]
+
+    def remembered(self, name: str, estimator: Estimator) -> Estimator:
+        """Return an estimator that works on the same patches only once. Its results must not be changed."""
+
+        def recalled(noisy: NoisyImage) -> np.ndarray:
+            if noisy is self.noisy and not self.is_kept:
+                return estimator(noisy)
+            if (name, noisy) not in self._results:
+                self._results[name, noisy] = estimator(noisy)
+            return self._results[name, noisy]
+
+        return recalled
+
+    def holds(self, image: np.ndarray) -> bool:
+        """Tell whether this array is a result that is remembered."""
+        return any(image is each for each in self._results.values())
+
+    def whole_guide(self) -> np.ndarray:
+        """Return the shrinkage's estimate of the whole merge, as a new array. This uses up `pyramid`."""
+        return self.mmse.apply_inplace([replace(self.noisy, image=self.noisy.image.copy()), *self.pyramid[1:]])
 
     def judged(self, image: np.ndarray) -> TrainingPatches:
         """Return patches from all over an image of the merge's size, also where it is clipped or had few frames."""
@@ -54,6 +93,7 @@ class Choice:
     """The estimator of least error that is known, from which the error of `chosen` is reckoned."""
     shrinkage: Shrinkage | None = None
     """The wavelet shrinkage that takes part in `chosen`, if any."""
+    warnings: tuple[str, ...] = ()
 
 
 def noise2noise_pairs(patches: TrainingPatches, estimator: Estimator) -> tuple[np.ndarray, np.ndarray]:

@@ -14,23 +14,25 @@ class DenoiseSettings:
     """Wavelet levels at full resolution."""
     n_patches: int
     """How many patches of each octave it learns from."""
-    non_local: tuple[int, int, int] | None = None
-    """The step, reach and group size of a second, non-local pass."""
     finest_chroma: bool = True
     """Whether the finest level learns gains for chroma too."""
     fit_steps: int = 4
+    uses_network: bool = True
+    """Whether `auto` does."""
+    precision: str = "int8"
+    flips: int = 1
+    """The network's results for so many mirror images are averaged."""
     n_judged_patches: int = 96
     """For the estimate of the error. A third as many leave it 0.3 dB uncertain."""
 
 
-_FAST = DenoiseSettings(fine_levels=1, n_patches=8, finest_chroma=False, fit_steps=2, n_judged_patches=32)
-_BEST = DenoiseSettings(fine_levels=3, n_patches=96, non_local=(3, 10, 16))
-_FOR_RAW = by_preset(fast=_FAST, balanced=DenoiseSettings(2, 32), best=_BEST)
-# A camera's own processing leaves noise that wavelets alone tell poorly from texture.
-_FOR_RENDERED = by_preset(fast=_FAST, balanced=DenoiseSettings(2, 32, non_local=(5, 5, 8)), best=_BEST)
+_SETTINGS = by_preset(
+    fast=DenoiseSettings(1, 8, finest_chroma=False, fit_steps=2, uses_network=False, n_judged_patches=32),
+    balanced=DenoiseSettings(2, 32),
+    best=DenoiseSettings(3, 96, precision="float32", flips=2),
+)
 
 
 def settings_for(merged: SplitMerge, preset: str) -> DenoiseSettings:
     """Return the preset's settings for a merge. At a high SNR, shrinking the finest chroma costs more than it gains."""
-    settings = (_FOR_RENDERED if merged.template.source.transfer == "srgb" else _FOR_RAW)[preset]
-    return replace(settings, finest_chroma=False) if merged.high_snr else settings
+    return replace(_SETTINGS[preset], finest_chroma=False) if merged.high_snr else _SETTINGS[preset]

@@ -70,7 +70,7 @@ def _city_lights(backdrop: np.ndarray, density: float, rng: np.random.Generator)
 def _page(backdrop: np.ndarray, density: float, rng: np.random.Generator) -> np.ndarray:
     ink, pitch = np.zeros(backdrop.shape[:2], np.uint8), round(rng.uniform(12, 20) * density)
     for baseline in range(pitch // 2, len(ink) + pitch, pitch):
-        line = "".join(rng.choice(_LETTERS, 4 * ink.shape[1] // pitch))
+        line = "".join(rng.choice(_LETTERS, 4 * backdrop.shape[1] // pitch))
         cv2.putText(ink, line, (0, baseline), cv2.FONT_HERSHEY_DUPLEX, pitch / 40, 255, round(density), cv2.LINE_AA)
     return np.dstack([rng.uniform(0.6, 0.8) * (1 - ink / 262)] * 3)
 

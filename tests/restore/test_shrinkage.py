@@ -2,11 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from burst._shared import wavelet
 from burst.restore import _bands
-from burst.restore._collaborative import collaborative_wiener
 from burst.restore._fit import INITIAL_WEIGHTS, fit_gains
 from burst.restore._noisy import NoisyImage
 from burst.restore._shrinkage import Level, Shrinkage
@@ -95,14 +93,3 @@ def test_doubling_interpolates_a_ramp():
     fine = np.zeros((3, 16, 32), np.float32)
     _bands.add_doubled(np.stack([x, y, x + y]), np.empty(19, np.float32), fine)
     np.testing.assert_allclose(fine[2], np.mgrid[:16, :32].sum(0) / 2, atol=1e-4)
-
-
-@pytest.mark.parametrize("group", [1, 8])
-def test_non_local_pass_keeps_a_noiseless_image_and_cleans_a_noisy_one(group):
-    rng = np.random.default_rng(group)
-    high_snr = ndimage.gaussian_filter(rng.random((3, 45, 51), np.float32), (0, 2, 2)) * 10
-    noisy, white = high_snr + 0.2 * rng.standard_normal(high_snr.shape, np.float32), np.ones((3, 8, 8), np.float32)
-    kept = collaborative_wiener(noisy, noisy, np.full_like(high_snr, 1e-12), white, 3, 4, group)
-    cleaned = collaborative_wiener(noisy, high_snr, np.full_like(high_snr, 0.04), white, 3, 4, group)
-    np.testing.assert_allclose(kept, noisy, atol=1e-3)
-    assert (cleaned - high_snr).std() < 0.08

@@ -42,6 +42,7 @@ def command(
     offset_ms: option.OffsetMs = None,
     profile: option.Profile = None,
     threads: option.Threads = None,
+    device: option.Device = "auto",
     summary: Annotated[Path | None, _file("--json", "FILE", "The run's figures; - is standard output.")] = None,
     flow: Annotated[Path | None, _file("--flow", "FILE.npy", "The flow from the reference to each frame.")] = None,
     report: Annotated[Path | None, _file("--report", "FILE.html", "A page that shows what happened.")] = None,
@@ -84,6 +85,7 @@ def command(
             offset_ms=offset_ms,
             profile=profile,
             threads=threads,
+            device=device,
             progress=progress,
             look=look,
         )

@@ -1,0 +1,73 @@
+"""The `network` method: the classical estimate, plus as much of the network's correction as Noise2Noise allows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from burst._shared.parallel import parallel_map
+from burst.restore._features import Conditions
+from burst.restore._fit import ALPHA
+from burst.restore._job import Choice, Estimator, Job, JudgedPart
+from burst.restore._network import Network
+from burst.restore._noisy import NoisyImage, TrainingPatches
+from burst.restore._runtime import runtime
+
+_WHOLE = np.ones(3, np.float32)
+_SMOOTHEST = 4.0  # the strength of the shrinkage that a high strength leans towards
+_EDGE_SIGMAS = 4.0
+_TRUST = 1.6
+"""Any share up to twice the best one does no worse than the guide. The network also mends errors that both halves of
+a burst share, which Theorem 7 counts against it, so it gets most of that room."""
+
+
+def learned(job: Job) -> Choice:
+    network = Network(runtime(job.settings.precision, job.device), Conditions.of(job.merged, job.mmse))
+    guide = job.remembered("mmse", job.mmse.apply)
+    alone = job.remembered("network", lambda noisy: network.correct(noisy, guide(noisy).copy(), _WHOLE))
+    share = earned_share(job.judged_parts, guide, alone, network.conditions)
+
+    def blend(noisy: NoisyImage) -> np.ndarray:
+        if isinstance(noisy, TrainingPatches):
+            return guide(noisy) + share[:, None, None] * (alone(noisy) - guide(noisy))
+        return replace(network, flips=job.settings.flips).correct(noisy, job.whole_guide(), share)
+
+    best, warning = job.remembered("blend", blend), network.runtime.warning
+    if job.strength == 1:
+        return Choice(best, best, job.mmse, (warning,) if warning else ())
+    # Mixing finished estimates lets a kept merge change its strength at once.
+    smoothest = job.remembered("smoothest", job.mmse.adjusted(_SMOOTHEST).apply)
+    other, weight = (smoothest, 1 - 1 / job.strength) if job.strength > 1 else (_unchanged, 1 - job.strength)
+
+    def chosen(noisy: NoisyImage) -> np.ndarray:
+        first, second, out = best(noisy), other(noisy), np.empty_like(noisy.image)
+        parallel_map(lambda at: cv2.addWeighted(first[at], 1 - weight, second[at], weight, 0, out[at]), range(3))
+        return out
+
+    return Choice(chosen, best, job.mmse, (warning,) if warning else ())
+
+
+def _unchanged(noisy: NoisyImage) -> np.ndarray:
+    return noisy.image
+
+
+def earned_share(parts: list[JudgedPart], guide: Estimator, other: Estimator, conditions: Conditions) -> np.ndarray:
+    """Return each channel's share of the step from `guide` to `other`, by Theorem 7.
+
+    Edges far above the noise count little: there the targets hold the errors of sampling, and are no judge.
+    """
+
+    def sums(part: JudgedPart) -> np.ndarray:
+        patches, total = part.patches, np.zeros((2, 3))
+        contrast = cv2.morphologyEx(guide(part.up)[0], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+        variance = patches.variance[0] * conditions.variance_gain
+        weight = patches.split_valid / (variance + (contrast / _EDGE_SIGMAS) ** 2) ** 2 * variance
+        for noisy, sign in ((part.up, -1), (part.down, 1)):
+            step, target = other(noisy) - guide(noisy), patches.recorrupt(sign / ALPHA).image
+            total += [((each * step).reshape(3, -1) @ weight.ravel()) for each in (target - guide(noisy), step)]
+        return total
+
+    pull, energy = np.sum(parallel_map(sums, parts), 0)
+    return np.clip(_TRUST * pull / (energy + 1e-20), 0, 1).astype(np.float32)
