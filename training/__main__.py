@@ -27,7 +27,7 @@ def main() -> None:
     parser.add_argument("--examples", type=int, default=1300)
     parser.add_argument("--second-takes", type=int, default=300, help="how many of them also get a noisy target")
     parser.add_argument("--target", choices=["clean", "noisy"], default="clean", help="noisy is Noise2Noise")
-    parser.add_argument("--steps", type=int, default=64_000)
+    parser.add_argument("--steps", type=int, default=54_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()

@@ -9,10 +9,11 @@ import torch
 
 from capture_format._shared.atomic import atomic_output
 from training.batches import Example, random_batch, stacked
-from training.model import UNet
+from training.model import GatedBlock, UNet
 
-_RATE, _BIAS_RATE, _DECAY = 3e-3, 4e-4, 0.03
+_RATE, _BIAS_RATE, _DECAY = 1e-3, 2e-4, 0.1
 _WARM_UP_STEPS, _COOLING_SHARE = 200, 0.8
+_OPEN_GATES = 2e-4  # the penalty on a gate's drive: one that saturates stops learning
 _SAVE_EVERY = 2000
 # Patches and their side, in packed pixels. The coarsest level needs room to learn that an image has an inside.
 _EARLY, _LATE = (10, 40), (6, 56)
@@ -44,7 +45,8 @@ def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, step
         with torch.autocast("cpu", torch.bfloat16):
             correction = model(batch.inputs)
         knee = _KNEES[is_late]
-        ((batch.errors(correction) + knee) * knee).sqrt().mean().backward()
+        loss = ((batch.errors(correction) + knee) * knee).sqrt().mean()
+        (loss + _OPEN_GATES * sum(each.drive for each in model.modules() if isinstance(each, GatedBlock))).backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         for optimiser in optimisers:
             optimiser.step()

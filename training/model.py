@@ -23,15 +23,6 @@ class Conv(nn.Module):
         return functional.conv2d(x, kernel, self.bias, self.stride, (self.size - self.stride) // 2)
 
 
-class Block(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.first, self.second = Conv(width, width), Conv(width, width, gain=0.3)
-
-    def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(self.first(x).relu_())
-
-
 class GatedBlock(nn.Module):
     """Adds the product of two filters. Denoising multiplies detail by a gain, which rectifiers alone learn slowly."""
 
@@ -41,7 +32,9 @@ class GatedBlock(nn.Module):
         self.mix = Conv(width, width, 1, gain=0.5)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.mix(self.value(x) * functional.hardtanh(self.gate(x)))
+        gate = self.gate(x)
+        self.drive = gate[0].square().mean()
+        return x + self.mix(self.value(x) * functional.hardtanh(gate))
 
 
 class UNet(nn.Module):
@@ -52,7 +45,7 @@ class UNet(nn.Module):
         self.enter = nn.Sequential(Conv(PLANES, half, 1, gain=0.6), GatedBlock(half))
         self.enter[0].weight.data[:, 12:] *= 0.5  # the guide's edges and the context dwarf the residual
         self.to_quarter = nn.Sequential(Conv(half, quarter, 2, 2, gain=1), GatedBlock(quarter))
-        self.to_eighth = nn.Sequential(Conv(quarter, eighth, 2, 2, gain=1), Block(eighth), GatedBlock(eighth))
+        self.to_eighth = nn.Sequential(Conv(quarter, eighth, 2, 2, gain=1), GatedBlock(eighth), GatedBlock(eighth))
         self.from_eighth = Conv(eighth, quarter, 1, gain=0.5)
         self.from_quarter = nn.Sequential(GatedBlock(quarter), Conv(quarter, half, 1, gain=0.5))
         self.leave = nn.Sequential(GatedBlock(half, gate_size=1), Conv(half, 16, gain=0.01))

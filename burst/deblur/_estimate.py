@@ -95,7 +95,12 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
     if found.reason is None or (found.reason == _SHARP and synchronised):
         return found
 
-    uneven_px = None if lost.any() else uneven_blur_px(aligned, noise)
+    # A bracket's long frames are often the soft ones, and only the merge keeps its highlights.
+    uneven_px = (
+        None
+        if lost.any() or (when == "auto" and len(aligned.template.exposure_whites) > 1)
+        else uneven_blur_px(aligned, noise)
+    )
     if uneven_px is None or (uneven_px < _LEAST_UNEVEN_PX[when] and found.reason == _SHARP):
         return found
     if uneven_px < _LEAST_UNEVEN_PX[when]:

@@ -61,13 +61,14 @@ class Tone:
 def plan_tone(photo: LinearImage, look: Look, developer: Developer) -> Tone:
     gain = 2.0**look.exposure_ev
     rendered = photo.source.transfer == "srgb"
-    if rendered and not look.brighten and not (look.tone_map and photo.clip_level > 1):
+    # A bracket holds more than its camera's curve can show.
+    if rendered and not look.brighten and not (look.tone_map and len(photo.exposure_whites) > 1):
         return Tone(gain)
     light = np.maximum(developer.survey(), 0)
     luma, peak = np.tensordot(LUMA, light, 1), light.max(0)
-    if rendered and not look.brighten:
-        return Tone(gain, white=_white_point(gain * peak))
     automatic = _auto_gain(luma, peak, photo.clip_level) if look.auto_exposure else 1.0
+    if rendered and not look.brighten:  # its camera chose the brightness; only give the highlights room
+        automatic = min(automatic, 1.0) ** 0.7
     gain *= automatic
     if not look.tone_map:
         return Tone(gain)

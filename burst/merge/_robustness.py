@@ -6,7 +6,7 @@ will be merged into, so background that a subject uncovers can never land on the
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import cv2
@@ -39,6 +39,9 @@ class WeightedFrame:
     @cached_property
     def from_reference(self) -> FlowField:
         return self.to_reference.inverted()
+
+    def scaled(self, factor: float) -> WeightedFrame:
+        return replace(self, full_weight=self.full_weight * factor, precision=self.precision * factor)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Finds the frames that are so much softer than the rest that merging them would lose more detail than noise."""
+"""Weighs frames by their sharpness: a soft one can cost more detail than it takes away noise."""
 
 from __future__ import annotations
 
@@ -10,27 +10,29 @@ from burst.noise import NoiseModel
 
 _SIGMA_PX = 0.8  # of the patches' own filter
 _MOST_PATCHES = 160
-_LEAST_GAIN = 0.97  # a smaller burst must predict less than this share of the error
+_LEAST_GAIN = 0.97  # unequal weights must predict less than this share of the error
+_STEEPNESS = np.array([0, *np.geomspace(0.03, 1000, 24)])
+_ALIKE = 0.85
 _CYCLES_PER_PX = np.arange(SAMPLES) / (4 * SAMPLES)
 _RADIANS2 = ((2 * np.pi * _CYCLES_PER_PX) ** 2 + (2 * np.pi * _CYCLES_PER_PX[:, None]) ** 2).ravel()
 _BANDS = np.digitize(np.sqrt(_RADIANS2), [0.01, 0.25, 0.45, 0.7, 1.0, 1.35])
 
 
-def soft_frames(aligned: AlignedBurst, noise: NoiseModel) -> list[int]:
-    """Return the kept indices of the frames that are better left out. The reference is never one.
+def sharpness_weights(aligned: AlignedBurst, noise: NoiseModel) -> dict[int, float]:
+    """Return, by kept index, the weights of the frames that should count less than the reference.
 
-    Each frame's blur is fitted as a Gaussian, against the reference. The frames are then taken in order of sharpness,
-    as far as that lowers the error of a Wiener filter on their mean, over the spectra of patches of the scene.
+    Each frame's blur is fitted as a Gaussian, against the reference. The weights are those that lower the error of a
+    Wiener filter on the weighted mean most, over the spectra of patches of the scene.
     """
     reference, tracks = aligned.kept_reference, aligned.registration.tracks
     alike = [at for at, each in enumerate(aligned.frames) if 0.8 < each.frame.gain < 1.25]
     if len(alike) < 2 or tracks is None or min(aligned.reference_frame.frame.shape) <= 2 * WINDOW:
-        return []
+        return {}
     points = tracks.points[:: -(-len(tracks.points) // _MOST_PATCHES)]
     planes = [Plane(aligned.frames[at].frame.patches, aligned.frames[at].frame.shape) for at in alike]
     patches, inside = sample_each(planes, aligned.registration.motion.positions(points, alike), _SIGMA_PX)
     if inside.all(0).sum() < 8:
-        return []
+        return {}
     values, basis = patches[:, inside.all(0), 0], cv2.dct(np.eye(SAMPLES, dtype=np.float32), flags=cv2.DCT_ROWS).T
     levels = np.maximum(values.mean(2, keepdims=True), 0) + 0.1 * aligned.mean_radiance
     values = values * (levels[alike.index(reference)] / levels)  # less light, as under flicker, is not less detail
@@ -56,10 +58,13 @@ def soft_frames(aligned: AlignedBurst, noise: NoiseModel) -> list[int]:
     misfit = (totals[:, None] - base[:, None] * np.exp(-blurs_px2[:, None] * radians2)) ** 2 / (abs(base[:, None]) + 1)
     blur_px2 = blurs_px2[((misfit * counts).sum(-1) + 1e-6 * abs(blurs_px2)).argmin(1)]
 
-    order = sorted(range(len(alike)), key=lambda at: (alike[at] != reference, blur_px2[at]))
-    frames = np.arange(1, len(order) + 1)[:, None, None]
-    kept = np.cumsum(np.exp(-np.maximum(blur_px2[order], 0)[:, None] * radians2 / 2), 0)[:, None] / frames
-    gain = kept**2 * signal / (kept**2 * signal + 1 / frames)
-    errors = (((1 - gain * kept) ** 2 * signal + np.maximum(gain**2, 0.05) / frames) * counts).sum((1, 2))
-    count = int(np.flatnonzero(errors * _LEAST_GAIN <= errors.min())[-1]) + 1
-    return sorted(alike[at] for at in order[count:])
+    # Frames are all weighed down by one law, 1 / (1 + k blur²), whose k is chosen; at 0 all count alike.
+    blur_px2 = np.maximum(blur_px2, 0)
+    weights = 1 / (1 + _STEEPNESS[:, None] * blur_px2**2)
+    shares = weights / weights.sum(1, keepdims=True)
+    kept = (shares @ np.exp(-blur_px2[:, None] * radians2 / 2))[:, None]
+    left = (shares**2).sum(1)[:, None, None]
+    gain = kept**2 * signal / (kept**2 * signal + left)
+    errors = (((1 - gain * kept) ** 2 * signal + np.maximum(gain**2, 0.05) * left) * counts).sum((1, 2))
+    best = 0 if errors[0] * _LEAST_GAIN <= errors.min() else errors.argmin()
+    return {at: float(weight) for at, weight in zip(alike, weights[best], strict=True) if weight < _ALIKE}

@@ -11,10 +11,12 @@ import numpy as np
 from burst._shared.parallel import use_threads
 from burst.merge._robustness import WeightedFrame, weigh_frames
 from burst.merge._settings import SETTINGS
-from burst.merge._sharpness import soft_frames
+from burst.merge._sharpness import sharpness_weights
 from burst.motion import AlignedBurst, dense_flow
 from burst.noise import NoiseModel
 from burst.sensor import LinearImage, grey
+
+_LEAST_WEIGHT = 0.02
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,12 +68,17 @@ class WeightedBurst:
 def weigh(aligned: AlignedBurst, noise: NoiseModel, *, preset: str = "balanced") -> WeightedBurst:
     """Weigh every part of every frame by its noise, and reject what differs from the reference by more than that.
 
-    Unless the preset is `fast`, parallax and moving subjects are first followed by a local flow. Frames that would
-    cost more detail than they take away noise are left out.
+    Unless the preset is `fast`, parallax and moving subjects are first followed by a local flow. Soft frames count
+    less, and those that would count for next to nothing are left out.
     """
-    aligned = aligned.without(dict.fromkeys(soft_frames(aligned, noise), "it is softer than the others"))
+    weights = sharpness_weights(aligned, noise)
+    by_index = {aligned.indices[at]: weight for at, weight in weights.items()}
+    aligned = aligned.without(
+        {at: "it is much softer than the others" for at in weights if weights[at] < _LEAST_WEIGHT}
+    )
+    frames = weigh_frames(aligned, noise, local=SETTINGS[preset].local_flow)
     return WeightedBurst(
-        frames=weigh_frames(aligned, noise, local=SETTINGS[preset].local_flow),
+        frames=[each.scaled(by_index.get(index, 1)) for index, each in zip(aligned.indices, frames, strict=True)],
         indices=aligned.indices,
         kept_reference=aligned.kept_reference,
         noise=noise,

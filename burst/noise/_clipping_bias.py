@@ -20,6 +20,7 @@ _MEAN = _Z * _ABOVE + np.exp(-(_Z**2) / 2) / np.sqrt(2 * np.pi)
 _VARIANCE = _Z * _MEAN + _ABOVE - _MEAN**2
 _LEAST_LIFT = 5e-5
 _LEAST_CUT_SHARE = 0.005
+_LEAST_STEP = 0.6  # of the next codes' counts; in a tail that ends by itself, the last code is far rarer than that
 _STEPS = 256
 
 
@@ -36,7 +37,10 @@ def cut_level(frame: LinearFrame) -> float | None:
     codes = frame.pixels.data[:: 1 + 2 * (frame.shape[0] // 500), :: 1 + 2 * (frame.shape[1] // 500)]
     lowest = int(codes.min())
     counts = np.bincount(np.minimum(codes - lowest, 3).ravel(), minlength=4)
-    if counts[0] < max(_LEAST_CUT_SHARE * codes.size, 1.5 * counts[1:3].max()) or lowest > max(frame.pixels.black) + 1:
+    if (
+        counts[0] < max(_LEAST_CUT_SHARE * codes.size, _LEAST_STEP * counts[1:3].max())
+        or lowest > max(frame.pixels.black) + 1
+    ):
         return None
     return float(frame.light(np.array([lowest]))[0])
 

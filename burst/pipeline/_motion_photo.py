@@ -18,7 +18,7 @@ from burst.pipeline._result import Result
 from burst.pipeline._stretch import StretchResult, cut, unused, with_stage
 from capture_format import Burst, CaptureError, Pixels
 
-_CLIP_FRAMES = 15
+_CLIP_FRAMES = 11
 _SHARED_OPTIONS = ("preset", "threads", "device")
 
 
@@ -49,7 +49,8 @@ def _merged_clip(
     nearest = video.nearest_frame(still, clip, capture.clip_moment_s)
     stretch = video.choose_stretch(clip, reference=nearest, most_frames=_CLIP_FRAMES)
     part, renumbered = cut(clip, stretch, [index for index in leave_out if index != nearest], say=False)
-    merged = StretchResult(process(part, deblur="off", **options | renumbered), clip, stretch.frames, 0)
+    # The blend weighs the clip against the still, band by band, so the slower denoisers would add little.
+    merged = StretchResult(process(part, deblur="off", denoise="mmse", **options | renumbered), clip, stretch.frames, 0)
     placed = video.place_clip(merged.merged, still)
     if placed is None:
         raise CaptureError(clip.name, "could not be matched with the still", "Use the still alone")

@@ -26,30 +26,31 @@ _LEVELS = 3  # In coarser ones, the two renderings differ by more than any noise
 _WINDOW = 9, 9
 _FLATTEST = 0.25
 _MOST_CLASSES, _CLASS_SAMPLES = 6, 4000
-_BAND_ROWS = 256
+_MOST_SAMPLES = 60_000
+_BAND_ROWS = 16
 
 
 @use_threads()
 def blend_clip(photo: LinearImage, clip: PlacedClip, *, overwrite: bool = False) -> tuple[LinearImage, float]:
     """Merge a clip into the photo that was made of its still. Also return its mean weight over the photo's detail."""
     size = clip.seen.shape[::-1]
-    made = cv2.merge([cv2.resize(srgb.encode(each), size, interpolation=cv2.INTER_AREA) for each in photo.radiance])
+    radiance = photo.radiance if overwrite else photo.radiance.copy()
+    bands = [radiance[:, top : top + _BAND_ROWS] for top in range(0, radiance.shape[1], _BAND_ROWS)]
+    parallel_map(lambda band: np.copyto(band, srgb.encode(band)), bands)
+    made = cv2.merge(parallel_map(lambda plane: cv2.resize(plane, size, interpolation=cv2.INTER_AREA), radiance))
     images = [cv2.split(cv2.transform(image, OPPONENT)) for image in (clip.still, made, clip.values)]
-    seen, level = clip.seen.astype(np.float32), made.mean(2)
+    seen, level = clip.seen.astype(np.float32), cv2.cvtColor(made, cv2.COLOR_RGB2GRAY)
     changes, weights = zip(
         *parallel_map(lambda at: _change(images[0][at], images[1][at], images[2][at], seen, level), range(3)),
         strict=True,
     )
     change = mixed(OPPONENT.T, np.stack(changes))
-    radiance = photo.radiance if overwrite else photo.radiance.copy()
 
     def apply(colour: int) -> None:
-        full = cv2.resize(change[colour], photo.whole.shape[::-1], interpolation=cv2.INTER_CUBIC)
-        for top in range(0, len(full), _BAND_ROWS):
-            rows = radiance[colour, top : top + _BAND_ROWS]
-            rows[:] = srgb.decode(srgb.encode(rows) + full[top : top + _BAND_ROWS])
+        radiance[colour] += cv2.resize(change[colour], photo.whole.shape[::-1], interpolation=cv2.INTER_CUBIC)
 
     parallel_map(apply, range(3))
+    parallel_map(lambda band: np.copyto(band, srgb.decode(band)), bands)
     return replace(photo, radiance=radiance), float(np.mean(weights)) * seen.size / photo.source.data[..., 0].size
 
 
@@ -79,7 +80,7 @@ def _mean(values: np.ndarray) -> np.ndarray:
 
 def _gain(C: np.ndarray, S: np.ndarray, inside: np.ndarray) -> float:
     """Return the factor that best undoes the clip's softness or sharpening in this band."""
-    return float(np.clip(np.vdot(C[inside], S[inside]) / (np.vdot(C[inside], C[inside]) + 1e-12), 0.5, 2))
+    return float(np.clip(np.vdot(C * inside, S) / (np.vdot(C * inside, C) + 1e-12), 0.5, 2))
 
 
 def _noise_variance(
@@ -90,8 +91,10 @@ def _noise_variance(
     Texture that the clip's codec has lost would pass for noise. So the estimate shrinks by as much as the clip explains
     of the flattest places, and a scene that has none gets none.
     """
-    explained = np.square(_mean(S * C).clip(0)) / (_mean(C * C) + 1e-12)
-    energy, lacking, levels = (values[::2, ::2][inside[::2, ::2]] for values in (energy, energy - explained, level))
+    step = 2 + int((S.size / _MOST_SAMPLES) ** 0.5)
+    maps = energy, _mean(S * C), _mean(C * C), level
+    energy, shared, theirs, levels = (values[::step, ::step][inside[::step, ::step]] for values in maps)
+    lacking = energy - shared.clip(0) ** 2 / (theirs + 1e-12)
     if not energy.size:
         return np.zeros_like(S)
 
@@ -102,4 +105,5 @@ def _noise_variance(
     classes = np.array_split(np.argsort(levels), np.clip(levels.size // _CLASS_SAMPLES, 1, _MOST_CLASSES))
     variances = np.array([variance(members) for members in classes])
     variances = np.minimum(variances, 2 * np.median(variances))  # Some levels occur only in texture.
-    return np.interp(level, [levels[members].mean() for members in classes], variances).astype(np.float32)
+    table = np.interp(np.linspace(0, 1, 256), [levels[members].mean() for members in classes], variances)
+    return cv2.LUT(cv2.convertScaleAbs(level, alpha=255), table.astype(np.float32))

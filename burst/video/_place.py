@@ -13,10 +13,10 @@ from burst.sensor import LinearImage
 from burst.video._thumbnail import band, grey_thumbnail, shrunk
 from capture_format import Burst, CaptureError, Pixels
 
-_SEARCH_PX, _FINE_PX = 192, 768
+_SEARCH_PX, _FLOW_PX, _FINE_PX = 192, 512, 768
 _COVERS = np.geomspace(0.55, 1.45, 28)
 """The clip's longer side over the still's, in the scene."""
-_LEAST_MATCH = 0.5
+_LEAST_MATCH, _GOOD_MATCH = 0.5, 0.8
 _MOST_TRIED_FRAMES = 9
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 25, 1e-5)
 _MOST_COLOUR_SAMPLES = 20_000
@@ -37,17 +37,25 @@ class PlacedClip:
 
 
 def nearest_frame(still: Pixels, clip: Burst, moment_s: float | None) -> int:
-    """Return the clip's frame at the still's moment; where that is not stated, the one that looks most like it."""
-    if moment_s is not None:
-        return int(np.abs(np.array([frame.video_ns for frame in clip.frames]) / 1e9 - moment_s).argmin())
-    scores, view = {0: -1.0}, grey_thumbnail(still, _SEARCH_PX)
-    for index in np.unique(np.linspace(0, len(clip.frames) - 1, _MOST_TRIED_FRAMES).round().astype(int)).tolist():
+    """Return the clip's frame at the still's moment if that looks like it, or else the one that looks most like it.
+
+    Phones misstate the moment, and a flash makes it matter.
+    """
+    view = grey_thumbnail(still, _SEARCH_PX)
+
+    def score(index: int) -> float:
         try:
             frame = clip.frames[index].read()
         except CaptureError:
-            continue
-        scores[index] = _search(view, grey_thumbnail(frame, _SEARCH_PX), still.orientation, frame.orientation)[0]
-    return max(scores, key=scores.__getitem__)
+            return -1.0
+        return _search(view, grey_thumbnail(frame, _SEARCH_PX), still.orientation, frame.orientation)[0]
+
+    times_s = np.array([frame.video_ns for frame in clip.frames]) / 1e9
+    if moment_s is not None and moment_s <= times_s[-1] + 0.1:
+        stated = int(abs(times_s - moment_s).argmin())
+        if score(stated) > _GOOD_MATCH:
+            return stated
+    return max(np.unique(np.linspace(0, len(times_s) - 1, _MOST_TRIED_FRAMES).round().astype(int)).tolist(), key=score)
 
 
 def place_clip(clip: LinearImage, still: Pixels) -> PlacedClip | None:
@@ -65,13 +73,17 @@ def place_clip(clip: LinearImage, still: Pixels) -> PlacedClip | None:
         return None
     H = _in_pixels(unit_H, still.data.shape, values.shape)
     factor = max(round(abs(np.linalg.det(H[:2, :2])) ** -0.5), 1)
-    small = shrunk(still.data.astype(np.float32), -(-max(still.data.shape[:2]) // factor)) / np.float32(still.white)
+    longest_px = -(-max(still.data.shape[:2]) // factor)
+    small = cv2.merge([shrunk(each / np.float32(still.white), longest_px) for each in cv2.split(still.data)])
 
     # Rolling shutter, stabilisation and parallax leave a smooth flow on top of the homography.
-    grid = np.dstack(np.meshgrid(*(np.arange(side, dtype=np.float32) for side in small.shape[1::-1])))
-    to_clip = _in_pixels(unit_H, small.shape, values.shape)
-    first, _ = _sampled(values, cv2.perspectiveTransform(grid, to_clip), small)
-    placed, seen = _sampled(values, cv2.perspectiveTransform(grid + _flow(small, first), to_clip), small)
+    def sampled(clip: np.ndarray, still: np.ndarray, flow: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        grid = cv2.merge(np.meshgrid(*(np.arange(side, dtype=np.float32) for side in still.shape[1::-1])))
+        return _sampled(clip, cv2.perspectiveTransform(grid + flow, _in_pixels(unit_H, still.shape, clip.shape)), still)
+
+    rough = shrunk(small, _FLOW_PX)
+    flow = _flow(rough, sampled(shrunk(values, _FLOW_PX), rough, 0)[0])
+    placed, seen = sampled(values, small, cv2.resize(flow * np.float32(len(small) / len(rough)), small.shape[1::-1]))
     return PlacedClip(values=placed, still=small, seen=seen, H_clip_from_still=H) if seen.mean() > 0.1 else None
 
 
@@ -120,19 +132,18 @@ def _refined(still: np.ndarray, clip: np.ndarray, unit_H: np.ndarray) -> np.ndar
 
 def _flow(still: np.ndarray, clip: np.ndarray) -> np.ndarray:
     """Return a flow from the still to the clip, with so wide a window that it cannot follow noise."""
-    first, second = (255 * shrunk(image, _FINE_PX).mean(2) for image in (still, clip))
+    first, second = (255 * cv2.cvtColor(image, cv2.COLOR_RGB2GRAY) for image in (still, clip))
     flow = np.zeros((*first.shape, 2), np.float32)
-    found = cv2.calcOpticalFlowFarneback(first, second, flow, 0.5, 3, 61, 2, 5, 1.1, cv2.OPTFLOW_FARNEBACK_GAUSSIAN)
-    return cv2.resize(found, still.shape[1::-1]) * np.float32(len(still) / len(first))
+    return cv2.calcOpticalFlowFarneback(first, second, flow, 0.5, 3, 41, 2, 5, 1.1, cv2.OPTFLOW_FARNEBACK_GAUSSIAN)
 
 
 def _sampled(clip: np.ndarray, places: np.ndarray, still: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the clip at `places` in the still's colours, or else the still itself; and where it is the clip."""
-    seen = ((places >= 1) & (places <= np.array(clip.shape[1::-1]) - 2)).all(2)
+    seen = cv2.inRange(places, np.ones(2), np.array(clip.shape[1::-1]) - 2.0) > 0
     if not seen.any():
         return still, seen
-    values = cv2.remap(clip, places, None, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REFLECT)
-    values = np.where(seen[..., None], _recoloured(values, still, seen), still)
+    values = cv2.remap(clip, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+    values = cv2.copyTo(_recoloured(values, still, seen), seen.view(np.uint8), still.copy())
     # What is left is the still's local tone mapping, which scales detail as it does the level.
     ours, theirs = (_smooth(image) + np.float32(0.05) for image in (values, still))
     return (values + np.float32(0.05)) * (theirs / np.maximum(ours, 0.02)) - np.float32(0.05), seen
