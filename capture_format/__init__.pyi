@@ -20,7 +20,6 @@ from ._model import ImuLog as ImuLog
 from ._model import Pixels as Pixels
 from ._motion_photo import is_motion_photo as is_motion_photo
 from ._options import Options as Options
-from ._picture import PNG_HEADER_BYTES as PNG_HEADER_BYTES
 from ._picture import Picture as Picture
 from ._picture import read_picture as read_picture
 from ._picture import white_of as white_of

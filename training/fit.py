@@ -6,14 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from capture_format._shared.atomic import atomic_output
-from training.batches import Example, random_batch, stacked
+from training.batches import Batch, Example, random_batch, stacked
 from training.model import GatedBlock, UNet
 
 _RATE, _BIAS_RATE, _DECAY = 1e-3, 2e-4, 0.1
 _WARM_UP_STEPS, _COOLING_SHARE = 200, 0.8
 _OPEN_GATES = 2e-4  # the penalty on a gate's drive: one that saturates stops learning
+_ERROR_LOSS = 0.01
 _SAVE_EVERY = 2000
 # Patches and their side, in packed pixels. The coarsest level needs room to learn that an image has an inside.
 _EARLY, _LATE = (10, 40), (6, 56)
@@ -43,9 +45,10 @@ def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, step
             share = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_SHARE)
             optimiser.param_groups[0]["lr"] = rate * share
         with torch.autocast("cpu", torch.bfloat16):
-            correction = model(batch.inputs)
+            correction, log_error = model(batch.inputs)
         knee = _KNEES[is_late]
-        loss = ((batch.errors(correction) + knee) * knee).sqrt().mean()
+        errors = batch.errors(correction)
+        loss = ((errors + knee) * knee).sqrt().mean() + _ERROR_LOSS * _surprise(errors.detach(), log_error, batch)
         (loss + _OPEN_GATES * sum(each.drive for each in model.modules() if isinstance(each, GatedBlock))).backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         for optimiser in optimisers:
@@ -58,9 +61,17 @@ def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, step
     return model
 
 
+def _surprise(errors: Tensor, log_error: Tensor, batch: Batch) -> Tensor:
+    """Return a loss with the slope of an exponential distribution's likelihood, so that it is least at the mean."""
+    ratio = errors.view_as(log_error) / (batch.weight**2 * log_error.detach().exp() + 1e-12)
+    return ((1 - ratio.clamp(max=30)) * log_error * (log_error > -12)).mean()
+
+
 @torch.no_grad()
 def gains_db(model: UNet, examples: list[Example]) -> np.ndarray:
     """Return by how much the network lowers the guide's error on each example."""
     batches = (stacked([example]) for example in examples)
-    ratios = [each.errors(torch.zeros(1, 12, 1, 1)).mean() / each.errors(model(each.inputs)).mean() for each in batches]
+    ratios = [
+        each.errors(torch.zeros(1, 12, 1, 1)).mean() / each.errors(model(each.inputs)[0]).mean() for each in batches
+    ]
     return 10 * np.log10(torch.stack(ratios).numpy())

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from burst.restore import OUTPUT_STEP, PLANES
+from burst.restore import ERROR_ZERO, OUTPUT_STEP, PLANES
 
 
 class Conv(nn.Module):
@@ -51,13 +51,14 @@ class UNet(nn.Module):
         self.leave = nn.Sequential(GatedBlock(half, gate_size=1), Conv(half, 16, gain=0.01))
 
     def terms(self, packed: Tensor) -> Tensor:
-        """Return 16 planes, in units of OUTPUT_STEP: twelve to add, a gain for each channel's residual, and a spare."""
+        """Return 16 planes: twelve to add and a gain for each channel's residual, in OUTPUT_STEPs; and the error."""
         half = self.enter(packed)
         quarter = self.to_quarter(half)
         quarter = quarter + functional.interpolate(self.from_eighth(self.to_eighth(quarter)), scale_factor=2)
         return self.leave(half + functional.interpolate(self.from_quarter(quarter), scale_factor=2))
 
-    def forward(self, packed: Tensor) -> Tensor:
+    def forward(self, packed: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the correction, and (N, h, w): the log of the squared error that it expects to leave."""
         terms, residual = (each.permute(0, 2, 3, 1) for each in (self.terms(packed).float(), packed[:, :12]))
         gained = (terms[..., 12:15, None] * residual.unflatten(3, (3, 4))).flatten(3)
-        return ((terms[..., :12] + gained) * OUTPUT_STEP).permute(0, 3, 1, 2)
+        return ((terms[..., :12] + gained) * OUTPUT_STEP).permute(0, 3, 1, 2), terms[..., 15] + ERROR_ZERO

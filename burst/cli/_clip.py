@@ -14,7 +14,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from burst.cli._picture import picture_noise
+from burst.numerics import picture_noise
 from burst.regression import upscaled_frames
 from capture_format import Video, open_container
 from capture_format._shared.atomic import atomic_output, check_output

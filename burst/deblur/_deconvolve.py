@@ -17,6 +17,7 @@ from burst.sensor import LinearImage
 from capture_format import CaptureError
 
 _ITERATIONS = by_preset(fast=6, balanced=10, best=25)
+_NOISE_LEFT = 0.5  # of a plain mean's; roughly, since it only guides the finishing
 
 
 @use_threads()
@@ -68,4 +69,6 @@ def deconvolve(
         for plane, target in zip(job.radiance(aligned.template.blank(1).radiance), image.radiance, strict=True):
             cv2.resize(plane, target.shape[::-1], target, interpolation=cv2.INTER_CUBIC)
     remove_clipping_bias(image.radiance, clipping_biases(image.source, blur.noise))
-    return replace(image, frames_merged=effective_frames(fit.sources, 0))
+    count = effective_frames(fit.sources, 0)
+    left = _NOISE_LEFT * noise.shown_sigma(aligned.mean_radiance, count)
+    return replace(image, frames_merged=count, noise_sigma=left)

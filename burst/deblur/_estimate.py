@@ -25,6 +25,8 @@ _LEAST_BLUR_PX = {"auto": 3.0, "on": 1.5}
 _LEAST_UNEVEN_PX = {"auto": 2.8, "on": 2.2}  # sharp, noisy bursts read up to 2
 _MOST_SIGMA = 0.002  # of a frame's registration, as a share of its longer side
 _SHARP = "the frames are sharp"
+_NO_PATH = "no path of the camera explains how the frames' blurs differ"
+_HOPELESS_CHI2 = 4.0
 _WRONG_LOG = "the gyro's path does not explain the blur in the frames"
 
 
@@ -39,9 +41,6 @@ def estimate_blur(aligned: AlignedBurst, noise: NoiseModel, *, when: str = "auto
     found = _find_blur(aligned, noise, when)
     fit, warnings = found.blur, found.warnings
     accepted = fit is not None and not found.reason
-    if fit and accepted and len(fit.sources) < len(aligned.frames):
-        used = f"{len(fit.sources)} of {len(aligned.frames)} frames"
-        warnings += (f"Deblurring used {used}; the rest lie outside the gyro log or could not be registered finely",)
     return BlurEstimate(
         accepted=accepted,
         reason=found.reason,
@@ -67,7 +66,7 @@ class _Finding:
 def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
     """From the log if it explains the frames, or else from how they differ."""
     capture, frame = aligned.capture, aligned.reference_frame.frame
-    lost = aligned.registration.sigma_px > _MOST_SIGMA * max(*frame.shape, 1000)
+    lost = aligned.registration.sigma_px > aligned.registration.scatter * _MOST_SIGMA * max(*frame.shape, 1000)
     if lost.sum() > (len(lost) - 1) / 2 and not aligned.prior.offset_is_known:
         aligned = _unregistered(capture, aligned)
     path, synchronised = logged_path(capture, aligned), aligned.registration.sync.calibration is not None
@@ -109,10 +108,12 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
     from burst.deblur._fit import Estimator
 
     kept_indices = sorted(range(len(aligned.frames)), key=lambda kept_index: kept_index != aligned.kept_reference)
-    blur = Estimator(aligned, kept_indices, with_compression_error(noise, frame.pixels)).from_frames(
-        guessed_path(capture, aligned, uneven_px)
-    )
-    blind = _judged(blur, when, "no path of the camera explains how the frames' blurs differ")
+    estimator = Estimator(aligned, kept_indices, with_compression_error(noise, frame.pixels))
+    path = guessed_path(capture, aligned, uneven_px)
+    length_px, reduced_chi2 = estimator.glance(path)
+    if when == "auto" and (length_px < _LEAST_BLUR_PX[when] or reduced_chi2 > _HOPELESS_CHI2):
+        return replace(found, reason=f"{found.reason}, and {_NO_PATH}")
+    blind = _judged(estimator.from_frames(path), when, _NO_PATH)
     return replace(blind, warnings=found.warnings + blind.warnings)
 
 

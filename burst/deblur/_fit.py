@@ -119,17 +119,32 @@ class Estimator:
         assert fit and patches
         return self._blur(fit, patches.spectra, None)
 
+    def glance(self, path: CameraPath) -> tuple[float, float]:
+        """Return the blur's length and the better patches' reduced chi², from the coarsest round of `from_frames`.
+
+        Nothing is weighed or drawn, so it costs little at any size.
+        """
+        sigmas, (coarseness, count) = (
+            CalibrationSigmas(offset_s=0, focal_share=0, bias_rad_s=0, ois_gain=0),
+            _BLIND_ROUNDS[0],
+        )
+        if not (patches := self._patches(path, count, coarseness)):
+            return 0.0, 0.0
+        fit = refine(patches, path, sigmas, _FREE)
+        misfits = fit.cost.reduced_chi2.sum(1) / np.maximum(fit.cost.freedom.sum(1), 1)
+        return float(np.median(self._lengths_px(path, fit))), float(np.quantile(misfits, 0.25))
+
+    def _lengths_px(self, path: CameraPath, fit: Refinement | None) -> np.ndarray:
+        if fit is None:
+            return np.array([path.blur_px(kept_index) for kept_index in self.kept_indices])
+        centre = Viewpoints(self.motion, np.array([path.calibration.principal_point_px]))
+        middle = centred_trajectories(centre, path, self.kept_indices, 32)
+        return blur_length_px(middle[0] + dct_basis(fit.path_coefficients.shape[1], 32).T @ fit.path_coefficients)
+
     def _patches(
         self, path: CameraPath, most: int, coarseness: float = 1, fit: Refinement | None = None
     ) -> Patches | None:
-        lengths_px = np.array([path.blur_px(kept_index) for kept_index in self.kept_indices])
-        if fit:
-            middle = centred_trajectories(
-                Viewpoints(self.motion, np.array([path.calibration.principal_point_px])), path, self.kept_indices, 32
-            )
-            lengths_px = blur_length_px(
-                middle[0] + dct_basis(fit.path_coefficients.shape[1], 32).T @ fit.path_coefficients
-            )
+        lengths_px = self._lengths_px(path, fit)
         coarseness *= 2 if self.by_streaks and lengths_px.max() < 60 else 1
         step_px = step_for(float(np.quantile(lengths_px, 0.8)), self.reference.frame.shape, coarseness)
         centres = choose_patches(self.reference.grey, self.reference.factor, step_px, most)
@@ -183,8 +198,6 @@ class Estimator:
     def _blur(self, fit: Refinement, spectra: Spectra, gyro_trajectories: BlurTrajectories | None) -> BlurFit:
         trajectories = self._trajectories(fit.path, fit, spectra)
         self._follow(trajectories)
-        unblurred = spectra.cost(fit.local[:, :, :1], settle=8)
-        evidence = (unblurred.nats.sum() - fit.cost.nats.sum()) / max(np.count_nonzero(fit.cost.freedom > 0), 1)
         reduced_chi2s = fit.cost.reduced_chi2.sum(0) / np.maximum(fit.cost.freedom.sum(0), 1)
         kernel_sigma_px = 0.04 + 0.2 * spectra.step_px * np.clip(reduced_chi2s - 1, 0, 3)
         if self.reference.frame.pixels.transfer == "srgb":  # a camera's sharpening and tone curve are no blur's doing
@@ -203,8 +216,13 @@ class Estimator:
             kernel_sigma_px.tolist(),
             kernels,
             float(np.median(reduced_chi2s)),
-            float(evidence),
+            _evidence(fit, spectra),
         )
+
+
+def _evidence(fit: Refinement, spectra: Spectra) -> float:
+    unblurred = spectra.cost(fit.local[:, :, :1], settle=8)
+    return float(unblurred.nats.sum() - fit.cost.nats.sum()) / max(np.count_nonzero(fit.cost.freedom > 0), 1)
 
 
 def _spared(trajectories: BlurTrajectories, agreed: np.ndarray, factor: int, nodes: np.ndarray) -> BlurTrajectories:

@@ -6,6 +6,9 @@ from ._model import Look as Look
 from ._photo import check_suffix as check_suffix
 from ._photo import loses_gain_map as loses_gain_map
 from ._photo import save as save
+from ._picture import check_picture_fits as check_picture_fits
+from ._picture import check_picture_output as check_picture_output
+from ._picture import write_picture as write_picture
 from ._render import TURNS as TURNS
 from ._render import Region as Region
 from ._render import render as render

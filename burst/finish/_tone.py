@@ -26,6 +26,7 @@ _CELLS, _CELL_SIGMA = 16, 2.0  # along the longer side
 _LOWEST_STOP, _HIGHEST_STOP, _BINS_PER_STOP, _STOP_SIGMA = -12, 8, 2, 0.8
 _BINS = (_HIGHEST_STOP - _LOWEST_STOP) * _BINS_PER_STOP + 1
 _MOST_LIFT_STOPS = 1.2
+_RENDERED_LIFT = 0.5  # a camera's own curve has done the rest
 _LEAST_SLOPE = 0.5  # of output over input stops, at any one place
 _KNEE, _TOE_DEPTH, _TOE_WIDTH = 0.4, 0.55, 0.045
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -74,7 +75,8 @@ def plan_tone(photo: LinearImage, look: Look, developer: Developer) -> Tone:
         return Tone(gain)
     noise = (photo.noise_sigma or 0) * gain ** (1 / 2.2)
     # The user's exposure is left out here, or the mapping would take back part of what was asked for.
-    local_gains, sample_gains = _local_gains(automatic * luma, np.interp(noise, [0.015, 0.05], [1, 0.3]))
+    lift_share = np.interp(noise, [0.015, 0.05], [1, 0.3]) * (_RENDERED_LIFT if rendered and not look.brighten else 1)
+    local_gains, sample_gains = _local_gains(automatic * luma, lift_share)
     shift = round(look.exposure_ev * _BINS_PER_STOP)
     local_gains = np.take(local_gains, np.arange(_BINS) - shift, axis=2, mode="clip")
     toe = 0.0 if rendered else _TOE_DEPTH  # a camera's own curve has one

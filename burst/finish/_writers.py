@@ -17,6 +17,7 @@ from burst.finish._tiff import RGB, Typed, exif_bytes, write_tiff
 _AVIF_SPEED = 8  # of 10; at 6, the default, a 12 MP photo takes several times as long
 _PNG_BAND_ROWS = 128
 _PNG_UP_FILTER = 2
+_PNG_COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
 
 
 def write_avif(path: Path, image: np.ndarray, tags: dict[int, Any], quality: int) -> None:
@@ -26,14 +27,17 @@ def write_avif(path: Path, image: np.ndarray, tags: dict[int, Any], quality: int
     Image.fromarray(image).save(path, "AVIF", quality=quality, exif=exif_bytes(tags), **options)
 
 
-def write_png(path: Path, image: np.ndarray, tags: dict[int, Any], profile: bytes) -> None:
-    """Deflate blocks that end on a byte can be laid end to end."""
-    height, width = image.shape[:2]
+def write_png(path: Path, image: np.ndarray, tags: dict[int, Any], profile: bytes | None, extra: bytes = b"") -> None:
+    """Write grey or RGB codes, with or without alpha. `extra` is whole chunks to hand on.
+
+    Deflate blocks that end on a byte can be laid end to end.
+    """
+    height, width, channels = np.atleast_3d(image).shape
     filtered = np.full((height, 1 + image[0].nbytes), _PNG_UP_FILTER, np.uint8)
 
     def compress(top: int) -> bytes:
         bottom = min(top + _PNG_BAND_ROWS, height)
-        rows = image[max(top - 1, 0) : bottom].astype(image.dtype.newbyteorder(">")).reshape(-1, 3 * width)
+        rows = image[max(top - 1, 0) : bottom].astype(image.dtype.newbyteorder(">")).reshape(-1, channels * width)
         octets = np.pad(rows.view(np.uint8), ((int(top == 0), 0), (0, 0)))
         filtered[top:bottom, 1:] = octets[1:] - octets[:-1]
         packer = zlib.compressobj(1, wbits=-15, strategy=zlib.Z_RLE)
@@ -44,8 +48,8 @@ def write_png(path: Path, image: np.ndarray, tags: dict[int, Any], profile: byte
     blocks[0] = b"\x78\x01" + blocks[0]
     blocks[-1] += struct.pack(">I", zlib.adler32(filtered.data))
     chunks = [
-        (b"IHDR", struct.pack(">IIBB3x", width, height, 8 * image.itemsize, 2)),
-        (b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)),
+        (b"IHDR", struct.pack(">IIBB3x", width, height, 8 * image.itemsize, _PNG_COLOUR_TYPES[channels])),
+        *([(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile))] if profile else []),
         (b"eXIf", exif_bytes(tags)),
         *((b"IDAT", block) for block in blocks),
         (b"IEND", b""),
@@ -54,6 +58,7 @@ def write_png(path: Path, image: np.ndarray, tags: dict[int, Any], profile: byte
         file.write(b"\x89PNG\r\n\x1a\n")
         for name, body in chunks:
             file.write(struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body)))
+            file.write(extra if name == b"IHDR" else b"")
 
 
 def write_rgb_tiff(path: Path, image: np.ndarray, tags: dict[int, Any], profile: bytes) -> None:

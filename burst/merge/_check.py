@@ -11,7 +11,7 @@ import numpy as np
 
 from burst._shared import simd
 from burst._shared.jit import inline, precompiled
-from burst._shared.parallel import Tile, tiles
+from burst._shared.parallel import Tile
 from burst._shared.separable import empty, halved
 from burst.merge._blocks import colour_masks
 from burst.merge._highlights import Estimate, Planes
@@ -27,7 +27,7 @@ _LEAST_SHARE = 0.05
 _UNSEEN = 3.0  # the merge leans towards the reference's samples, so a ghost is this much stronger again between them
 _SPOILS = 8.0  # one over the failed share at which the half-difference is given up for drawn noise
 _ALONE = 1.6, 1.15  # between these frame counts, the estimator that suits one frame takes over
-_BLOCK_PX = 128
+_BLOCK_COST = 1200  # of starting on a block, in cells
 _evens, _odds = (simd.shuffle(*range(first, 16, 2)) for first in (0, 1))
 _even_pairs, _odd_pairs = (simd.shuffle(*range(first, 8, 2)) for first in (0, 1))
 
@@ -47,47 +47,83 @@ def checked(plan: MergePlan, tile: Tile, planes: Planes, estimate: Estimate, fal
     counts = planes[3][0, 2 * scale :: CELL * scale, 2 * scale :: CELL * scale][cells]
     lone = np.clip((_ALONE[0] - counts) / (_ALONE[0] - _ALONE[1]), 0, 1)
     needed = np.maximum((excess / (excess + _KEPT_NOISE)).max(0), lone) > _LEAST_SHARE
-    blocks = [block for block in _blocks(tile) if needed[_cells(block.grown(CELL), area)].any()]
-    if not blocks:
+    if not (blocks := _blocks(tile, area, needed)):
         return planes
 
-    alone = [np.broadcast_to(each, (len(each), *planes[0].shape[1:])).copy() for each in planes]
-    for block in blocks if 2 * len(blocks) < len(_blocks(tile)) else [tile]:
-        reach, own_grid = block.grown(HALO).scaled(scale), grid_of(plan, block).scaled(scale)
-        for target, source in zip(alone, estimate(plan.alone, block), strict=True):
-            source = np.broadcast_to(source, (len(source), *own_grid.shape))
-            target[:, *reach.within(grid.scaled(scale))] = source[:, *reach.within(own_grid)]
-    # One mosaic errs too, in the colours that it did not sample. That is what else sets the two apart.
-    doubt = np.float32(0)
-    if plan.sources[0].frame.is_mosaic:
-        apart = _distance(plan, planes, alone)[cells]
-        doubt = np.maximum(_windowed((apart - energies[0])[None]) - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
-    failed = (excess / (excess + _KEPT_NOISE + doubt * _SIZES_PX)).max(0)
-    failed = np.maximum(failed - _LEAST_SHARE, 0) / (1 - _LEAST_SHARE)
-    inner = area.grown(-HALO)
-    fallback[_cells(inner, Tile(0, 0, 0, 0))] = failed[_cells(inner, area)]
+    # Every block is worked out before any is written, since their halos overlap.
+    smooth, change, sample, frames = (_whole(each, planes[0].shape[1:]) for each in planes)
+    planes, parts = (smooth, change, sample, frames), []
+    for block in blocks:
+        reach = block.grown(HALO).scaled(scale)
+        own_grid, own_cells = grid_of(plan, block).scaled(scale), _cells(block.grown(HALO), area)
+        ours = [each[:, *reach.within(grid.scaled(scale))] for each in planes]
+        alone = [_whole(each, own_grid.shape)[:, *reach.within(own_grid)] for each in estimate(plan.alone, block)]
+        failed = _failed(plan, ours, alone, energies[0][own_cells], excess[:, *own_cells])
+        fallback[_cells(block.clipped(plan.shape), Tile(0, 0, 0, 0))] = failed[_cells(block, block.grown(HALO))]
+        parts.append((block.scaled(scale), reach, _blended(ours, alone, failed, lone[own_cells])))
+    for block, reach, blended in parts:
+        for target, source in zip(planes, blended, strict=True):
+            target[:, *block.within(grid.scaled(scale))] = source[:, *block.within(reach)]
+    return planes
 
-    share, spoilt = np.zeros((2, *np.array(grid.shape) // CELL), np.float32)
-    share[cells], spoilt[cells] = np.maximum(failed, lone), np.minimum(_SPOILS * cv2.blur(failed, (3, 3)), 1)
-    share, spoilt = (cv2.resize(each, planes[0].shape[:0:-1]) for each in (share, spoilt))
+
+def _failed(
+    plan: MergePlan, ours: list[np.ndarray], alone: list[np.ndarray], energy: np.ndarray, excess: np.ndarray
+) -> np.ndarray:
+    """Return, per CELL, the share that the reference alone should have."""
+    doubt: np.ndarray = np.zeros_like(energy)
+    if plan.sources[0].frame.is_mosaic:  # one mosaic errs too, in the colours that it did not sample
+        apart = _windowed((_distance(plan, ours, alone) - energy)[None])[0]
+        doubt = np.maximum(apart - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
+    failed = (excess / (excess + _KEPT_NOISE + doubt * _SIZES_PX)).max(0)
+    return np.maximum(failed - _LEAST_SHARE, 0) / (1 - _LEAST_SHARE)
+
+
+def _blended(ours: list[np.ndarray], alone: list[np.ndarray], failed: np.ndarray, lone: np.ndarray) -> Planes:
+    cells = np.maximum(failed, lone), np.minimum(_SPOILS * cv2.blur(failed, (3, 3)), 1)
+    share, spoilt = (cv2.resize(each, ours[0].shape[:0:-1]) for each in cells)
+    smooth, change = (first + share * (second - first) for first, second in zip(ours[:2], alone, strict=False))
     # The reference is in both, so their noises are correlated; the samples of it are not.
-    own = share * (share + 2 * (1 - share) / np.maximum(planes[3], 1))
-    smooth, change = (ours + share * (theirs - ours) for ours, theirs in zip(planes[:2], alone, strict=False))
+    own, theirs = (
+        share * (share + 2 * (1 - share) / np.maximum(ours[3], 1)),
+        (1 - share) ** 2 / np.maximum(ours[3], 1e-3),
+    )
     # Near a failure the halves differ by more than noise, and would teach the denoiser that edges are noise too.
-    theirs = (1 - share) ** 2 / np.maximum(planes[3], 1e-3)
-    sample = (1 - share) * np.sqrt(1 - spoilt) * planes[2] + np.sqrt(own + spoilt * np.minimum(theirs, 1)) * alone[2]
+    sample = (1 - share) * np.sqrt(1 - spoilt) * ours[2] + np.sqrt(own + spoilt * np.minimum(theirs, 1)) * alone[2]
     return smooth, change, sample, 1 / (theirs + own)
+
+
+def _whole(planes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return planes at full size. Those that are zero everywhere come as one pixel."""
+    return planes if planes.shape[1:] == shape else np.zeros((len(planes), *shape), np.float32)
+
+
+def _blocks(tile: Tile, area: Tile, needed: np.ndarray) -> list[Tile]:
+    """Cover the cells of `area` that are `needed` with few, tight blocks. Mostly they are a sliver along one edge."""
+    inner = area.grown(-HALO)
+    near = cv2.dilate(needed.view(np.uint8), np.ones((3, 3), np.uint8))[_cells(inner, area)]
+
+    def covered(top: int, left: int, mask: np.ndarray) -> list[Tile]:
+        x, y, width, height = cv2.boundingRect(mask)
+        if not width:
+            return []
+        whole, mask = Tile(top + y, left + x, top + y + height, left + x + width), mask[y : y + height, x : x + width]
+        if _cost(whole) < 3 * _BLOCK_COST:
+            return [whole]
+        down, across = (height // 2, 0) if height > width else (0, width // 2)
+        first = covered(whole.top, whole.left, mask[: down or None, : across or None])
+        split = first + covered(whole.top + down, whole.left + across, mask[down:, across:])
+        return split if sum(map(_cost, split)) < _cost(whole) else [whole]
+
+    return [each.scaled(CELL).inside(Tile(-tile.top, -tile.left, 0, 0)) for each in covered(0, 0, near)]
+
+
+def _cost(cells: Tile) -> int:
+    return _BLOCK_COST + (cells.shape[0] + 8) * (cells.shape[1] + 14)  # with its halo and margin
 
 
 def _cells(area: Tile, within: Tile) -> tuple[slice, ...]:
     return tuple(slice(each.start // CELL, -(-each.stop // CELL)) for each in area.within(within))
-
-
-def _blocks(tile: Tile) -> list[Tile]:
-    return [
-        Tile(tile.top + b.top, tile.left + b.left, tile.top + b.bottom, tile.left + b.right)
-        for b in tiles(tile.shape, _BLOCK_PX, 16)
-    ]
 
 
 def _windowed(maps: np.ndarray) -> np.ndarray:
@@ -122,7 +158,7 @@ def _residual_energies(plan: MergePlan, grid: Tile, planes: Planes) -> np.ndarra
     return energies / gains[:, None, None] / np.float32(plan.noise.texture_gain)
 
 
-def _distance(plan: MergePlan, first: Planes, second: list[np.ndarray]) -> np.ndarray:
+def _distance(plan: MergePlan, first: list[np.ndarray], second: list[np.ndarray]) -> np.ndarray:
     """Return, per CELL, the mean square of two estimates' difference over a frame's noise."""
     difference = _on_frame(plan, first[0] + first[1] - second[0] - second[1])
     squares = (difference * difference * _precision(plan, _on_frame(plan, first[0]))).mean(0, keepdims=True)

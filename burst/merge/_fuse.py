@@ -43,7 +43,8 @@ def fuse(plan: MergePlan, *, out: np.ndarray | None = None) -> LinearImage:
         remove_clipping_bias(merged.radiance[:, *target.slices], biases)
 
     parallel_map(fill, _tiles(plan))
-    return _with_figures(merged, plan, fallback)
+    merged, level = _with_figures(merged, plan, fallback), float(merged.radiance[1, ::8, ::8].mean())
+    return replace(merged, noise_sigma=plan.noise.shown_sigma(level, merged.frames_merged or 1))
 
 
 @use_threads()

@@ -9,6 +9,9 @@ import numpy as np
 from burst.motion._model import TERMS, GlobalMotion, basis
 from burst.motion._tracks import Tracks
 
+_REGIONS = 4  # along each side
+_FITTED = 12  # about how many of its terms a frame's fit is free to move
+
 
 @dataclass(frozen=True, eq=False)
 class NormalEquations:
@@ -43,6 +46,24 @@ def robust_weights(tracks: Tracks, motion: GlobalMotion, sigma_px: np.ndarray) -
             whitened_residual.shape
         )
     return weights
+
+
+def overdispersion(tracks: Tracks, motion: GlobalMotion, weights: np.ndarray) -> float:
+    """Return by how much the variance of the fit exceeds what its weights claim, from what regions still disagree by.
+
+    The weights take patches for independent. But neighbours share noise, and whatever the model cannot follow.
+    """
+    residual = linearised(tracks, motion)[1]
+    spans = np.ptp(tracks.points, axis=0) + 1
+    column, row = ((tracks.points - tracks.points.min(0)) / spans * _REGIONS).astype(int).T
+    members = np.eye(_REGIONS**2)[row * _REGIONS + column].T
+    weighted = tracks.sqrt_information.swapaxes(2, 3) * weights[..., None, None]
+    pull = members @ (weighted @ residual[..., None])[..., 0]
+    information = (members @ (weighted @ tracks.sqrt_information).reshape(len(pull), -1, 4)).reshape(*pull.shape, 2)
+    inverse = np.linalg.inv(information + np.eye(2))  # a region that is not held to a pixel says nothing
+    freedom = np.einsum("frab,frba->", inverse, information)
+    left = max(freedom - _FITTED * len(pull), freedom / 4, 1e-9)
+    return max(float(np.einsum("fra,frab,frb->", pull, inverse, pull)) / left, 1.0)
 
 
 def _medians(values: np.ndarray, keep: np.ndarray) -> np.ndarray:

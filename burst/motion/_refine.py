@@ -18,12 +18,13 @@ from burst.motion._barrel import refined_barrel
 from burst.motion._coarse import STEP_SIGMA_PX, CoarseAlignment
 from burst.motion._logs import Logs
 from burst.motion._model import GlobalMotion, control_points, normalised
-from burst.motion._normal_equations import robust_weights
+from burst.motion._normal_equations import overdispersion, robust_weights
 from burst.motion._patches import WINDOW, Plane
 from burst.motion._solve import ImuPrior, MotionSolution, imu_prior, refit, relinearise, solve_motion
 from burst.motion._tracks import SqrtTransform, Tracks, track
 
 _HOPELESS_PX = 5.0
+_OPTIMISM = 1.25  # errors that all regions share; the median in `benchmarks/soak.py`
 _FREE_PX = np.maximum(STEP_SIGMA_PX, 0.5)
 
 
@@ -40,6 +41,8 @@ class Registration:
     accelerometer: AccelerometerEstimate | None = None
     tracks: Tracks | None = None
     weights: np.ndarray | None = None
+    scatter: float = 1.0
+    """How many times `sigma_px` exceeds the fit's own deviation, as it does under blur and parallax."""
 
     def take(self, frames: list[int]) -> Registration:
         """Return the registration of these frames alone. The reference is one of them."""
@@ -91,15 +94,17 @@ def refine_motion(
     if imu and not logs.prior.offset_is_known:
         sync = _refined(sync, solution, imu)
     doubt_px = np.where(coarse.from_gyro & (imu is not None), 0, coarse.doubt_px)
+    scatter = _OPTIMISM * overdispersion(tracks, motion, weights) ** 0.5
     return Registration(
         motion,
-        np.hypot(solution.sigma_px, doubt_px),
+        np.hypot(solution.sigma_px * scatter, doubt_px),
         sync,
         solution.residuals_px,
         steps_px,
         accelerometer,
         tracks,
         weights,
+        scatter,
     )
 
 

@@ -46,7 +46,7 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
     level = float(decoded_frames[reference].grey[::8, ::8].mean())
     share = min(1.3 * float(alone.variance(level) / measured.variance(level)), 1)
     if (floor := cut_level(frame)) is not None:
-        measured = uncut_noise(measured, floor)
+        measured = _uncut(measured, floor, frame)
     return replace(measured, shot=measured.shot * share, read=measured.read * share)
 
 
@@ -58,7 +58,12 @@ def _without_comparison(frame: LinearFrame, alone: NoiseModel, known: NoiseModel
     if known is None and frame.pixels.noise_profile:
         shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
         known = NoiseModel(shot, np.maximum(read, shot * 1e-3))
-    return replace(known, floor=floor) if known else alone if floor is None else uncut_noise(alone, floor)
+    return replace(known, floor=floor) if known else alone if floor is None else _uncut(alone, floor, frame)
+
+
+def _uncut(noise: NoiseModel, floor: float, frame: LinearFrame) -> NoiseModel:
+    code = 1 / (frame.pixels.white - float(np.mean(frame.pixels.black)))
+    return uncut_noise(noise, floor, frame.patches(_spread(frame.shape, 16, 40), 16), code)
 
 
 def _channels(frame: LinearFrame) -> list[int | None]:

@@ -8,6 +8,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from burst._shared import srgb
 from burst.noise._octaves import coloured_noise
 
 _LEAST_VARIANCE = 1e-9
@@ -63,6 +64,12 @@ class NoiseModel:
             gains[size_px, True] = float(both[0].mean(0).var() / both[1].mean(0).var() / 3)
             both = (both[..., ::2, ::2] + both[..., 1::2, ::2] + both[..., ::2, 1::2] + both[..., 1::2, 1::2]) / 4
         return gains
+
+    def shown_sigma(self, level: float, frames: float = 1) -> float:
+        """Return the noise's deviation after the sRGB curve, in a mean of so many frames at this light."""
+        level = max(level, 0.0)
+        low, high = srgb.encode(np.maximum(level + np.sqrt(self.variance(level) / frames) * np.array([-1, 1]), 0))
+        return float(high - low) / 2
 
     def for_frame(self, gain: float, iso_ratio: float) -> NoiseModel:
         """Return the model of a frame that is scaled by `gain`, and has `iso_ratio` times the reference's ISO."""

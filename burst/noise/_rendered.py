@@ -22,7 +22,7 @@ _SQUARE_PX, _BLOCK_PX, _RIM_PX = 64, 16, 2
 _FLATTEST, _CALMEST = 0.2, 0.03  # shares of the blocks, and of the pixels
 _NOISE_SHARE = 0.35  # of the energy of the flattest blocks, for them to count as flat
 _SPREAD, _EVEN = (_FLATTEST, 0.8), 1.4  # two quantiles of the blocks' noise, and their ratio where it is even
-_MOST_TEXTURE_GAIN = 8.0
+_MOST_TEXTURE_GAIN = {True: 8.0, False: 3.0}  # in a video, and in stills
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH = np.array([[3.2, 1.35, 1.15], [10, 2.6, 1.25], [10, 2.6, 1.25]])
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
@@ -78,7 +78,7 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
     if is_coded or calm > _NOISE_SHARE * np.quantile(within[0, :2].sum(0), _FLATTEST):
         return replace(
-            noise, band_gains=gains, texture_gain=float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN))
+            noise, band_gains=gains, texture_gain=float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
         )
     shot = np.full(3, noise.variance(aligned.mean_radiance) / aligned.mean_radiance)
     plain = NoiseModel(shot, shot / 100, noise.points, is_measured=False)

@@ -53,3 +53,10 @@ def _variance(plane: np.ndarray, spread: int) -> float:
     while len(values) > 2 and values.mean() > np.median(values):
         values = values[:-1]
     return max(float(values.mean()), 0.0)
+
+
+def picture_noise(colour: np.ndarray) -> float:
+    """Return the noise's sigma in an (H, W, n) picture. Where a camera smoothed it, it shows only further apart."""
+    planes = np.moveaxis(colour, -1, 0)
+    white, smooth = noise_level(planes), noise_level(planes, 2)
+    return smooth if smooth > 1.5 * white else white

@@ -20,6 +20,7 @@ from burst.report import Record
 from burst.stack import combine
 
 Progress = Callable[[str, float], None]
+_NOT_DEBLURRED = "it lies outside the gyro log, or could not be registered finely enough to deblur"
 
 
 class Run:
@@ -44,14 +45,13 @@ class Run:
         self._blur = blur.without_frames()
         if self._is_stack:
             return
-        if blur.accepted:  # deblurring has a use for soft frames
-            flows = {index: each.to_reference for index, each in zip(weighted.indices, weighted.frames, strict=True)}
-            pairs = zip(aligned.indices, aligned.flows, strict=True)
-            return self._describe(
-                aligned, weighted.noise, [flows.get(index) or flow.inverted() for index, flow in pairs]
-            )
-        soft = {at: weighted.skipped[index] for at, index in enumerate(aligned.indices) if index in weighted.skipped}
-        self._describe(aligned.without(soft), weighted.noise, [each.to_reference for each in weighted.frames])
+        if blur.accepted and blur.fit:  # deblurring chooses and follows the frames by itself
+            sources = dict(zip(blur.fit.kernels.indices, blur.fit.sources, strict=True))
+            reasons = dict.fromkeys(aligned.indices, _NOT_DEBLURRED)
+        else:
+            sources, reasons = dict(zip(weighted.indices, weighted.frames, strict=True)), weighted.skipped
+        used = aligned.without({at: reasons[index] for at, index in enumerate(aligned.indices) if index not in sources})
+        self._describe(used, weighted.noise, [sources[index].to_reference for index in used.indices])
 
     def stacked(self, aligned: AlignedBurst, noise: NoiseModel, mode: str) -> tuple[AlignedBurst, NoiseModel]:
         """Stack the frames into a burst of one. The figures go on describing the frames that went in."""

@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 from numpy.typing import DTypeLike
 
-from burst._shared import srgb
 from burst.finish import Look, render
 from burst.report._record import Record
 from burst.report._run import Run
@@ -34,9 +33,8 @@ def reference_alone(record: Record) -> LinearImage:
     radiance = _demosaiced(frame) if frame.is_mosaic else np.moveaxis(frame.light(frame.pixels.data), -1, 0)
     if merged.scale > 1:
         radiance = np.stack([cv2.resize(p, merged.whole.shape[::-1], interpolation=cv2.INTER_CUBIC) for p in radiance])
-    level = max(float(radiance[1, ::8, ::8].mean()), 0.0)
-    low, high = srgb.encode(np.maximum(level + np.sqrt(record.noise.variance(level)) * np.array([-1, 1]), 0))
-    return replace(merged, radiance=np.ascontiguousarray(radiance), clip_level=1.0, noise_sigma=(high - low) / 2)
+    sigma = record.noise.shown_sigma(float(radiance[1, ::8, ::8].mean()))
+    return replace(merged, radiance=np.ascontiguousarray(radiance), clip_level=1.0, noise_sigma=sigma)
 
 
 def _demosaiced(frame: LinearFrame) -> np.ndarray:

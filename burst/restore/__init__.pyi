@@ -5,6 +5,7 @@ from ._denoise import Denoised as Denoised
 from ._denoise import denoise as denoise
 from ._estimators import METHODS as METHODS
 from ._example import network_example as network_example
+from ._features import ERROR_ZERO as ERROR_ZERO
 from ._features import INPUT_STEP as INPUT_STEP
 from ._features import INPUT_ZERO as INPUT_ZERO
 from ._features import OUTPUT_STEP as OUTPUT_STEP

@@ -100,7 +100,7 @@ def _run(job: Job, method: str | Denoiser, strength: float) -> Denoised:
     else:
         choice = METHODS[method](job)
         shrinkage, warnings = choice.shrinkage, choice.warnings
-        error = estimated_error(job, choice.best, None if choice.chosen == choice.best else choice.chosen)
+        error = estimated_error(job, choice)
         if shrinkage and choice.chosen == shrinkage.apply and not job.is_kept:
             radiance = shrinkage.apply_inplace(job.pyramid, light)
         else:

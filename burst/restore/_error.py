@@ -8,36 +8,48 @@ from burst._shared.parallel import parallel_map
 from burst._shared.wavelet import analyse
 from burst.merge import SplitMerge
 from burst.restore._fit import ALPHA
-from burst.restore._job import Estimator, Job, JudgedPart
+from burst.restore._job import Choice, Job, JudgedPart
 
 _LOST_LUMA, _ALIASED = 1.0, 0.35  # from simulated bursts of eleven photos at three noise levels
+_EXPECTED_SHARE = 0.7  # the network's own figure scatters by about this factor, so it serves only as a floor
 _LEAST_RENDERED_FRAMES = 4.5
+_STEP = 0.01
 
 
-def estimated_error(job: Job, best: Estimator, chosen: Estimator | None) -> float:
-    """Return the RMS error of `chosen`, or else of `best`, after the sRGB curve.
+def estimated_error(job: Job, choice: Choice) -> float:
+    """Return the RMS error of the chosen estimator, after the sRGB curve.
 
-    The noise that gets through is measured, by moving the input along the groups' difference. Lost detail is not.
+    The noise that gets through the best estimator is measured, by moving its input along the half-difference. At its
+    best, an estimator loses about as much luma as it keeps luma noise, and a share of a mosaic's finest detail is
+    aliased. Where the network expects clearly more error than that, as from what all frames share, it is believed.
+    Any other estimator adds its distance from the best.
 
-    Theorem 7 would give both, but as the difference of two variances up to fifty times the answer, and a mosaic's two
-    groups match the merge's noise only to a few per cent. Instead: where the estimator is at its best, it loses about
-    as much luma as it keeps luma noise, and a share of the finest detail is aliased. Any other estimator adds its
-    distance from that one.
+    Theorem 7 would give the whole error, but as the difference of two variances up to fifty times the answer, and a
+    mosaic's two halves match the merge's noise only to a few per cent.
     """
-
-    patches, shown = job.judged_patches, job.shown
+    best, shown = choice.best, job.shown
     aliased = _ALIASED if job.merged.template.source.cfa else 0
+    grey = job.merged.vst.opponent.sum(1).astype(np.float32)[:, None, None] * _STEP
 
-    def summed(judged: JudgedPart) -> float:
-        part, up, down = judged.patches, best(judged.up), best(judged.down)
+    def summed(judged: JudgedPart) -> np.ndarray:
+        up, down, valid = best(judged.up), best(judged.down), judged.patches.split_valid.ravel()
         passed, middle = (shown(up) - shown(down)) / (2 * ALPHA), (up + down) / 2
-        finest = (shown(middle + analyse(middle, 0)[1][2] / 10) - shown(middle)) * 5
-        errors = (passed**2 + aliased * finest**2).mean(0) + _LOST_LUMA * passed.mean(0) ** 2
-        if chosen:
-            errors += ((shown(chosen(part)) - shown(best(part))) ** 2).mean(0)
-        return float(errors[part.split_valid.ravel()].sum())
+        seen = shown(middle)
+        finest = (shown(middle + analyse(middle, 0)[1][2] / 10) - seen) * 5
+        terms = np.zeros((4, valid.size), np.float32)
+        terms[0], terms[1] = (passed**2).mean(0) + _LOST_LUMA * passed.mean(0) ** 2, aliased * (finest**2).mean(0)
+        if choice.expected_error:
+            terms[2] = (
+                choice.expected_error(judged.up).ravel() * ((shown(middle + grey) - seen) ** 2).mean(0) / _STEP**2
+            )
+        if choice.chosen != best:
+            terms[3] = ((shown(choice.chosen(judged.patches)) - shown(best(judged.patches))) ** 2).mean(0)
+        return terms[:, valid].sum(1, dtype=float)
 
-    return float(np.sqrt(max(sum(parallel_map(summed, job.judged_parts)) / patches.split_valid.sum(), 1e-10)))
+    count = job.judged_patches.split_valid.sum()
+    noise, aliasing, expected, distance = np.sum(parallel_map(summed, job.judged_parts), 0) / count
+    estimated_error.last = noise, aliasing, expected
+    return float(np.sqrt(max(noise + aliasing, _EXPECTED_SHARE * expected, 1e-10) + distance))
 
 
 def is_knowable(merged: SplitMerge) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from burst._shared.opponent import mixed
 from burst.restore._error import estimated_error
-from burst.restore._job import Job
+from burst.restore._job import Choice, Job
 from capture_format import CaptureError
 
 Denoiser = Callable[[np.ndarray, float], ArrayLike]
@@ -33,4 +33,6 @@ def apply_function(function: Denoiser, job: Job) -> tuple[np.ndarray, float]:
     # The function may be slow or random, so it is judged on its one result: by its distance from the best known.
     same = job.judged(denoised)
     distances = ((job.shown(same.image) - job.shown(job.mmse.apply(patches))) ** 2).mean(0)[patches.split_valid.ravel()]
-    return denoised, float(np.sqrt(estimated_error(job, job.mmse.apply, None) ** 2 + distances.mean()))
+    return denoised, float(
+        np.sqrt(estimated_error(job, Choice(job.mmse.apply, job.mmse.apply)) ** 2 + distances.mean())
+    )

@@ -94,6 +94,8 @@ class Choice:
     shrinkage: Shrinkage | None = None
     """The wavelet shrinkage that takes part in `chosen`, if any."""
     warnings: tuple[str, ...] = ()
+    expected_error: Estimator | None = None
+    """Gives (h, w): the squared error in each colour's root that `best` itself expects to leave."""
 
 
 def noise2noise_pairs(patches: TrainingPatches, estimator: Estimator) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,17 @@ a burst share, which Theorem 7 counts against it, so it gets most of that room."
 def learned(job: Job) -> Choice:
     network = Network(runtime(job.settings.precision, job.device), Conditions.of(job.merged, job.mmse))
     guide = job.remembered("mmse", job.mmse.apply)
-    alone = job.remembered("network", lambda noisy: network.correct(noisy, guide(noisy).copy(), _WHOLE))
+
+    def with_expected_error(noisy: NoisyImage) -> np.ndarray:
+        expected = np.empty([-(-length // 2) for length in noisy.shape], np.float32)
+        corrected = network.correct(noisy, guide(noisy).copy(), _WHOLE, expected)
+        return np.concatenate([corrected, cv2.resize(expected, noisy.shape[::-1])[None]])
+
+    both = job.remembered("network", with_expected_error)
+
+    def alone(noisy: NoisyImage) -> np.ndarray:
+        return both(noisy)[:3]
+
     share = earned_share(job.judged_parts, guide, alone, network.conditions)
 
     def blend(noisy: NoisyImage) -> np.ndarray:
@@ -35,8 +45,9 @@ def learned(job: Job) -> Choice:
         return replace(network, flips=job.settings.flips).correct(noisy, job.whole_guide(), share)
 
     best, warning = job.remembered("blend", blend), network.runtime.warning
+    choice = Choice(best, best, job.mmse, (warning,) if warning else (), lambda noisy: both(noisy)[3])
     if job.strength == 1:
-        return Choice(best, best, job.mmse, (warning,) if warning else ())
+        return choice
     # Mixing finished estimates lets a kept merge change its strength at once.
     smoothest = job.remembered("smoothest", job.mmse.adjusted(_SMOOTHEST).apply)
     other, weight = (smoothest, 1 - 1 / job.strength) if job.strength > 1 else (_unchanged, 1 - job.strength)
@@ -46,7 +57,7 @@ def learned(job: Job) -> Choice:
         parallel_map(lambda at: cv2.addWeighted(first[at], 1 - weight, second[at], weight, 0, out[at]), range(3))
         return out
 
-    return Choice(chosen, best, job.mmse, (warning,) if warning else ())
+    return replace(choice, chosen=chosen)
 
 
 def _unchanged(noisy: NoisyImage) -> np.ndarray:

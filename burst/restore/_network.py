@@ -8,12 +8,21 @@ import numpy as np
 
 from burst._shared.jit import precompiled
 from burst._shared.parallel import Tile, parallel_map, tiles
-from burst.restore._features import INPUT_STEP, INPUT_ZERO, OUTPUT_STEP, PLANES, Conditions, packed, sigma_over
+from burst.restore._features import (
+    ERROR_ZERO,
+    INPUT_STEP,
+    INPUT_ZERO,
+    OUTPUT_STEP,
+    PLANES,
+    Conditions,
+    packed,
+    sigma_over,
+)
 from burst.restore._noisy import NoisyImage
 from burst.restore._runtime import Runtime
 
 # In packed pixels, each of which is 2×2 of the image's.
-_TILE, _HALO, _COARSEST = 256, 12, 4
+_TILE, _HALO, _COARSEST = 256, 8, 4
 _BAND, _FEATURE_HALO = 96, 7
 _FLIPS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
 
@@ -25,8 +34,13 @@ class Network:
     flips: int = 1
     """Its results for so many mirror images are averaged."""
 
-    def correct(self, noisy: NoisyImage, guide: np.ndarray, share: np.ndarray) -> np.ndarray:
-        """Add the network's correction to `guide`, in place, times each channel's `share`."""
+    def correct(
+        self, noisy: NoisyImage, guide: np.ndarray, share: np.ndarray, expected: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Add the network's correction to `guide`, in place, times each channel's `share`.
+
+        `expected`, one value per 2×2 pixels, receives the squared error that it expects to leave in each colour's root.
+        """
         inputs, sigma = self._inputs(noisy, guide)
 
         def fill(tile: Tile) -> None:
@@ -36,6 +50,9 @@ class Network:
             total = self.runtime(part)
             for down, across in _FLIPS[1 : self.flips]:
                 total += _flipped(self.runtime(_flipped(part, down, across)), down, across)
+            if expected is not None:
+                log_error = total[*tile.within(area), -1] / self.flips + ERROR_ZERO
+                expected[tile.slices] = np.exp(np.minimum(log_error, 10)) * sigma[tile.slices] ** 2
             corners = area.top, area.left, tile.top, tile.left, tile.bottom, tile.right
             _add(total, part, sigma, (share * OUTPUT_STEP / self.flips).astype(np.float32), *corners, guide)
 

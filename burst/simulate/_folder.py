@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 import struct
 import tempfile
 from collections.abc import Sequence
@@ -18,7 +17,7 @@ from PIL.ExifTags import Base as Tag
 from burst.finish import CFA, Typed, dng_header, rationals, write_tiff
 from burst.simulate._truth import Truth
 from capture_format import Burst, CaptureError, Pixels, camera_to_dict
-from capture_format._shared.atomic import unwritable
+from capture_format._shared.atomic import atomic_folder, unwritable
 
 _TRUTH_VERSION = 1
 _GAIN_MAP_OPCODE = 9
@@ -49,10 +48,7 @@ def write_folder(
     check_folder(folder)
     if arrays:
         check_reference(arrays[0], len(capture.frames))
-    holder = Path(tempfile.mkdtemp(prefix=".burst-", dir=folder.resolve().parent))
-    try:
-        draft = holder / "capture"  # made with the user's usual permissions, unlike its holder
-        draft.mkdir()
+    with atomic_folder(folder) as draft:
         for frame, jpeg in zip(capture.frames, jpegs, strict=True):
             if jpeg:
                 (draft / frame.name).write_bytes(jpeg)
@@ -60,14 +56,6 @@ def write_folder(
                 _write_dng(draft / frame.name, frame.read())
         _write_tables(draft, capture)
         _write_truth(draft, truth, arrays)
-        target = folder.resolve()
-        if target.is_dir():
-            target.rmdir()
-        draft.rename(target)
-    except OSError as error:
-        raise unwritable(folder, error) from error
-    finally:
-        shutil.rmtree(holder, ignore_errors=True)
 
 
 def _write_tables(folder: Path, capture: Burst) -> None:

@@ -35,8 +35,9 @@ def command(
     from dataclasses import replace
 
     from burst._shared.parallel import use_threads
-    from burst.cli._picture import check_picture_fits, check_picture_output, picture_noise, write_picture
     from burst.filters import METHODS
+    from burst.finish import check_picture_fits, check_picture_output, write_picture
+    from burst.numerics import picture_noise
     from capture_format import read_picture
 
     check_picture_output(output, image)

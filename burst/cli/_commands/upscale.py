@@ -47,7 +47,8 @@ def _upscale_picture(source: Path, output: Path, scale: float, sigma: float | No
     import cv2
     import numpy as np
 
-    from burst.cli._picture import check_picture_fits, check_picture_output, picture_noise, write_picture
+    from burst.finish import check_picture_fits, check_picture_output, write_picture
+    from burst.numerics import picture_noise
     from burst.regression import fill_holes, scaled_shape, upscale_image
     from capture_format import read_picture
     from capture_format._shared.limits import check_frame_size

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import io
-import struct
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +11,15 @@ from PIL import Image, TiffTags
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-from burst.finish import Typed, exif_bytes, exif_tags, write_tiff
-from burst.numerics import noise_level
-from capture_format import PNG_HEADER_BYTES, Picture, valid_orientation, white_of
+from burst.finish._metadata import exif_tags
+from burst.finish._tiff import Typed, exif_bytes, write_tiff
+from burst.finish._writers import write_png
+from capture_format import Picture, valid_orientation, white_of
 from capture_format._shared.atomic import atomic_output, check_output
 from capture_format._shared.errors import CaptureError
 
 _FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WEBP"}
 _LONGEST_SIDE = {"JPEG": 65500, "WEBP": 16383}
-
-
-def picture_noise(colour: np.ndarray) -> float:
-    """The noise's sigma. A camera's processing smooths it, and it then shows only between pixels further apart."""
-    planes = np.moveaxis(colour, -1, 0)
-    white, smooth = noise_level(planes), noise_level(planes, 2)
-    return smooth if smooth > 1.5 * white else white
 
 
 def check_picture_output(path: Path, source: Path) -> None:
@@ -60,7 +52,7 @@ def write_picture(path: Path, picture: Picture) -> None:
         if format == "TIFF":
             write_tiff(draft, (codes, tags | _tiff_layout(picture, len(layers))))
         elif format == "PNG":
-            draft.write_bytes(_png(codes, picture, tags))
+            write_png(draft, codes, tags, picture.profile, picture.png_colour)
         else:
             options = {"quality": 95, "subsampling": 0} if format == "JPEG" else {"lossless": True}
             content = io.BytesIO()
@@ -85,13 +77,3 @@ def _tiff_layout(picture: Picture, samples: int) -> dict[int, Any]:
     if picture.profile:
         tags[Tag.InterColorProfile] = Typed(TiffTags.UNDEFINED, picture.profile)
     return tags
-
-
-def _png(codes: np.ndarray, picture: Picture, tags: dict[int, Any]) -> bytes:
-    import imagecodecs
-
-    chunks = [b"iCCPICC profile\0\0" + zlib.compress(picture.profile)] if picture.profile else []
-    chunks.append(b"eXIf" + exif_bytes(tags))
-    added = b"".join(struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body)) for body in chunks)
-    content = bytes(imagecodecs.png_encode(codes, level=3))
-    return content[:PNG_HEADER_BYTES] + picture.png_colour + added + content[PNG_HEADER_BYTES:]
