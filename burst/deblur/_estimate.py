@@ -26,7 +26,7 @@ _LEAST_UNEVEN_PX = {"auto": 2.8, "on": 2.2}  # sharp, noisy bursts read up to 2
 _MOST_SIGMA = 0.002  # of a frame's registration, as a share of its longer side
 _SHARP = "the frames are sharp"
 _NO_PATH = "no path of the camera explains how the frames' blurs differ"
-_HOPELESS_CHI2 = 4.0
+_HOPELESS_CHI2 = 5.0
 _WRONG_LOG = "the gyro's path does not explain the blur in the frames"
 
 

@@ -132,7 +132,7 @@ class Estimator:
             return 0.0, 0.0
         fit = refine(patches, path, sigmas, _FREE)
         misfits = fit.cost.reduced_chi2.sum(1) / np.maximum(fit.cost.freedom.sum(1), 1)
-        return float(np.median(self._lengths_px(path, fit))), float(np.quantile(misfits, 0.25))
+        return float(np.median(self._lengths_px(path, fit))), float(np.quantile(misfits, 0.1))
 
     def _lengths_px(self, path: CameraPath, fit: Refinement | None) -> np.ndarray:
         if fit is None:

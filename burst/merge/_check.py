@@ -45,6 +45,7 @@ def checked(plan: MergePlan, tile: Tile, planes: Planes, estimate: Estimate, fal
     energies = _residual_energies(plan, grid, planes)[:, *cells]
     excess = np.maximum(_windowed(energies) - _BY_CHANCE, 0)
     counts = planes[3][0, 2 * scale :: CELL * scale, 2 * scale :: CELL * scale][cells]
+    counts = counts / np.float32(plan.sources[plan.kept_reference].full_weight)
     lone = np.clip((_ALONE[0] - counts) / (_ALONE[0] - _ALONE[1]), 0, 1)
     needed = np.maximum((excess / (excess + _KEPT_NOISE)).max(0), lone) > _LEAST_SHARE
     if not (blocks := _blocks(tile, area, needed)):

@@ -84,15 +84,24 @@ def with_more_noise(operator: TileOperator, noise: NoiseModel, rng: np.random.Ge
 
 def drawn_noise(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.random.Generator) -> np.ndarray:
     """Draw noise for a mosaic or three colours. `weight` spans them at any resolution."""
-    bank = _white_noise(1 << (4 * planes.size).bit_length())
-    white = bank[rng.integers(len(bank) - planes.size) :][: planes.size].reshape(planes.shape)
+    if noise.band_gains is None:
+        bank = _white_noise(1 << (4 * planes.size).bit_length())
+        sample = bank[rng.integers(len(bank) - planes.size) :][: planes.size].reshape(planes.shape)
+    else:
+        bank = _coloured_noise(noise.band_gains.astype(float).tobytes(), max(planes.shape) // 128 * 128 + 256)
+        top, left = rng.integers(np.subtract(bank.shape[1:], planes.shape[1:]))
+        sample = bank[:, top : top + planes.shape[1], left : left + planes.shape[2]]
     deviation = filtered(planes, np.array([0.3, 0, 0.4, 0, 0.3]))  # each colour of a mosaic by itself
     per_weight = cv2.resize(1 / np.maximum(weight, 0.05), planes.shape[:0:-1], interpolation=cv2.INTER_NEAREST)
     for colour, level in enumerate(deviation):
         np.sqrt(noise.variance(level, 1 if len(planes) == 1 else colour) * per_weight, out=level)
-    if noise.band_gains is not None:
-        white = coloured_noise(white, noise.band_gains)
-    return np.multiply(deviation, white, out=deviation)
+    return np.multiply(deviation, sample, out=deviation)
+
+
+@lru_cache(6)
+def _coloured_noise(band_gains: bytes, side: int) -> np.ndarray:
+    white = np.random.default_rng(0).standard_normal((3, side, side), np.float32)
+    return coloured_noise(white, np.frombuffer(band_gains).reshape(3, -1))
 
 
 @lru_cache(2)

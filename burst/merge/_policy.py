@@ -46,7 +46,9 @@ def plan(weighted: WeightedBurst, *, scale: int = 1, preset: str = "balanced") -
     )
     merged, reference = _plan_layer(lowest, scale, preset), lowest.frames[lowest.kept_reference]
     if len(lowest.frames) > 1:
-        alone = _plan_layer(replace(lowest, frames=[reference], kept_reference=0), scale, preset)
+        alone = _plan_layer(
+            replace(lowest, frames=[reference.scaled(1 / reference.full_weight)], kept_reference=0), scale, preset
+        )
         merged = replace(merged, alone=alone)
     return replace(merged, highlights=highlights)
 

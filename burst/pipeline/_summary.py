@@ -129,5 +129,5 @@ def _little_gain(capture: Burst, indices: tuple[int, ...], image: LinearImage) -
     elif image.fallback_share > 0.25:
         cause = f"in {image.fallback_share:.0%} of the photo the frames disagreed, so the reference stands alone there"
     else:
-        cause = "much of the scene moved or changed between frames. Hold the camera still, and wait for a calm moment"
+        cause = "the other frames were softer, or the scene changed. Hold the camera still, and wait for a calm moment"
     return [f"The burst gained little, {merged:.1f} frames' worth of {count}: {cause}"]

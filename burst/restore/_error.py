@@ -48,7 +48,6 @@ def estimated_error(job: Job, choice: Choice) -> float:
 
     count = job.judged_patches.split_valid.sum()
     noise, aliasing, expected, distance = np.sum(parallel_map(summed, job.judged_parts), 0) / count
-    estimated_error.last = noise, aliasing, expected
     return float(np.sqrt(max(noise + aliasing, _EXPECTED_SHARE * expected, 1e-10) + distance))
 
 
