@@ -28,6 +28,7 @@ def main() -> None:
     parser.add_argument("--second-takes", type=int, default=300, help="how many of them also get a noisy target")
     parser.add_argument("--target", choices=["clean", "noisy"], default="clean", help="noisy is Noise2Noise")
     parser.add_argument("--steps", type=int, default=54_000)
+    parser.add_argument("--start", type=Path, help="a float32.onnx to train further")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()
@@ -44,7 +45,7 @@ def main() -> None:
                 (held_out if is_held_out else train).append(example)
     torch.set_num_threads(options.threads)
     checkpoint = options.work / f"{options.target}-{options.examples}-{options.steps}.pt"
-    model = fit(train, held_out, checkpoint, steps=options.steps, seed=options.seed)
+    model = fit(train, held_out, checkpoint, steps=options.steps, seed=options.seed, start=options.start)
     export(model, train, options.output)
 
 

@@ -11,12 +11,13 @@ from torch import Tensor
 from capture_format._shared.atomic import atomic_output
 from training.batches import Batch, Example, random_batch, stacked
 from training.model import GatedBlock, UNet
+from training.muon import Muon
 
 _RATE, _BIAS_RATE, _DECAY = 1e-3, 2e-4, 0.1
 _WARM_UP_STEPS, _COOLING_SHARE = 200, 0.8
 _OPEN_GATES = 2e-4  # the penalty on a gate's drive: one that saturates stops learning
 _ERROR_LOSS = 0.01
-_SAVE_EVERY = 2000
+_SAVE_EVERY = 1000
 # Patches and their side, in packed pixels. The coarsest level needs room to learn that an image has an inside.
 _EARLY, _LATE = (10, 40), (6, 56)
 _KNEES = (
@@ -25,12 +26,17 @@ _KNEES = (
 )  # the squared error past which the loss is an absolute one; it learns faster so, and ends near squares
 
 
-def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, steps: int, seed: int) -> UNet:
+def fit(
+    train: list[Example], held_out: list[Example], checkpoint: Path, *, steps: int, seed: int, start: Path | None = None
+) -> UNet:
+    """Return the network after `steps`, from random weights or from those of the ONNX file `start`."""
     torch.manual_seed(seed)
     model = UNet()
+    if start:
+        model.load_onnx(start)
     matrices, biases = ([each for each in model.parameters() if each.ndim == ndim] for ndim in (2, 1))
     optimisers = (
-        torch.optim.Muon(matrices, _RATE, _DECAY, adjust_lr_fn="match_rms_adamw"),
+        Muon(matrices, _RATE, _DECAY),
         torch.optim.Adam(biases, _BIAS_RATE),
     )
     parts, done = (model, *optimisers), 0
@@ -44,7 +50,7 @@ def fit(train: list[Example], held_out: list[Example], checkpoint: Path, *, step
         for optimiser, rate in zip(optimisers, (_RATE, _BIAS_RATE), strict=True):
             share = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_SHARE)
             optimiser.param_groups[0]["lr"] = rate * share
-        with torch.autocast("cpu", torch.bfloat16):
+        with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
             correction, log_error = model(batch.inputs)
         knee = _KNEES[is_late]
         errors = batch.errors(correction)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
+import onnx
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -49,6 +52,16 @@ class UNet(nn.Module):
         self.from_eighth = Conv(eighth, quarter, 1, gain=0.5)
         self.from_quarter = nn.Sequential(GatedBlock(quarter), Conv(quarter, half, 1, gain=0.5))
         self.leave = nn.Sequential(GatedBlock(half, gate_size=1), Conv(half, 16, gain=0.01))
+
+    def load_onnx(self, path: Path) -> None:
+        """Take the weights of an exported `float32.onnx`."""
+        graph = onnx.load(path).graph
+        arrays = {each.name: torch.tensor(onnx.numpy_helper.to_array(each)) for each in graph.initializer}
+        state = {}
+        for _, kernel, bias in (node.input for node in graph.node if node.op_type == "Conv"):
+            layer = bias.removeprefix("model.").removesuffix(".bias")  # the export keeps only the biases' names
+            state |= {f"{layer}.bias": arrays[bias], f"{layer}.weight": arrays[kernel].permute(0, 2, 3, 1).flatten(1)}
+        self.load_state_dict(state)
 
     def terms(self, packed: Tensor) -> Tensor:
         """Return 16 planes: twelve to add and a gain for each channel's residual, in OUTPUT_STEPs; and the error."""
