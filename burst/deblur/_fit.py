@@ -222,7 +222,7 @@ class Estimator:
 
 def _evidence(fit: Refinement, spectra: Spectra) -> float:
     unblurred = spectra.cost(fit.local[:, :, :1], settle=8)
-    return float(unblurred.nats.sum() - fit.cost.nats.sum()) / max(np.count_nonzero(fit.cost.freedom > 0), 1)
+    return float(unblurred.nats.sum() - fit.cost.nats.sum()) / max(int((fit.cost.freedom > 0).sum()), 1)
 
 
 def _spared(trajectories: BlurTrajectories, agreed: np.ndarray, factor: int, nodes: np.ndarray) -> BlurTrajectories:

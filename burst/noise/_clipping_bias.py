@@ -60,7 +60,7 @@ def uncut_noise(noise: NoiseModel, floor: float, patches: np.ndarray, code: floa
     (mean, variance), (shot, read) = noise.points.T, (float(noise.shot[1]), float(noise.variance(0.0)))
     for _ in range(5):  # the model tells what the cut took from each point, and those then tell the model
         lifts, kept = _cut_photons(shot, read, floor)
-        signal = np.interp(mean, _SIGNALS + lifts, _SIGNALS)
+        signal = np.asarray(np.interp(mean, _SIGNALS + lifts, _SIGNALS))
         shot, read, points = fit_noise(signal, variance / np.interp(signal, _SIGNALS, kept), np.zeros_like(signal))
     sites = patches.reshape(-1, 8, 2, 8, 2).transpose(0, 2, 4, 1, 3).reshape(-1, 8, 8)
     # Each half of the rows chooses the darkest for the other, so that chance does not.

@@ -1,6 +1,6 @@
-"""From stored codes to radiance, and the sensor's noise and faults."""
+"""From stored codes to linear light."""
 
 import lazy_loader
 
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-__all__ = []
+__all__ = ["DecodedBurst", "LinearImage", "decode"]
