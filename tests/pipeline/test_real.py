@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import burst
+import capture_format
 from tests import recordings
 
 
@@ -23,6 +24,22 @@ def test_the_photo_is_as_sharp_as_its_reference_and_has_no_ghosts(real, name):
     assert result.summary["imu"]["used"]
     assert edge_strength(photo) > 0.95 * edge_strength(frame)
     assert np.quantile(abs(cv2.blur(photo - frame, (3, 3))), 0.999) < 10
+
+
+def test_a_tripod_burst_is_closer_to_unseen_frames_than_its_mean_is(real):
+    folder = real / "tripod-iso3200"
+    unseen = cv2.imread(str(folder / "unseen_a.png"), cv2.IMREAD_UNCHANGED)
+    unseen = unseen[..., ::-1] / np.iinfo(unseen.dtype).max
+    mean = np.mean([frame.read().data for frame in capture_format.load(folder / "capture").frames], 0) / 255
+    assert np.mean((burst.process(folder / "capture").image - unseen) ** 2) < np.mean((mean - unseen) ** 2)
+
+
+def test_a_bracket_is_well_exposed_and_has_no_colour_that_no_frame_has(real):
+    capture = capture_format.load(real / "bracket-indoors")
+    photo = burst.process(capture).image * 255
+    most_chroma = np.max([np.ptp(frame.read().data, axis=-1) for frame in capture.frames], 0)
+    assert 60 < photo.mean() < 180
+    assert np.mean(np.ptp(photo, axis=-1) > cv2.dilate(most_chroma, np.ones((9, 9))) + 30.0) < 1e-3
 
 
 def test_the_offset_follows_a_shifted_log(real):
