@@ -36,7 +36,7 @@ class Frames:
     exif_focal_px: float | None = None
 
 
-def select(name: str | Path, items: Sequence[T], options: Options, most: int = MAX_FRAMES) -> Sequence[T]:
+def select(name: str | Path, items: Sequence[T], options: Options, most: int | None = None) -> Sequence[T]:
     """The part that `--frames` asks for, if it is within the limit."""
     chosen = items[options.frames or slice(None)]
     if not chosen:

@@ -35,6 +35,8 @@ _CALLS = [
     partial(motion.projection_filter_width, image=_GREY),
     partial(motion.cramer_rao_bound, image=_GREY, sigma=1),
     partial(motion.barankin_bound, image=_GREY, sigma=1),
+    partial(restore.denoise_pair, first=_GREY, second=_GREY),
+    partial(restore.denoise_triple, first=_GREY, second=_GREY, third=_GREY),
     partial(restore.noise2noise_variance, first=_GREY, second=_GREY),
     *(
         partial(score, denoised=_GREY, first=_GREY, second=_GREY)

@@ -102,7 +102,8 @@ def _left_behind(
     # Under parallax the other frame shows something else there, and its neighbours differ too, now up and now down.
     calm = np.sqrt((beside**2).sum(1).mean(0) / count[found]) < 0.25 + 1.5 * slack * np.sqrt(count[found])
     found[found] = calm & (spill.mean(0) < 0.1 + slack) & (abs(spill).max(0) < 0.3 + 2 * slack)
-    own = np.stack([_light_around(pair[0], yx, _RING).min(-1) for pair in pairs]).mean(0)
+    # The second darkest neighbour, since the darkest may be dead too.
+    own = np.stack([np.sort(_light_around(pair[0], yx, _RING))[:, 1] for pair in pairs]).mean(0)
     dead = abs(level + excess) < _DEAD * np.minimum(level, own)
     return found | (dead & (level > 4 * sigma / np.sqrt(count)))
 

@@ -18,7 +18,7 @@ from burst.restore._runtime import runtime
 _WHOLE = np.ones(3, np.float32)
 _SMOOTHEST = 4.0  # the strength of the shrinkage that a high strength leans towards
 _EDGE_SIGMAS = 4.0
-_TRUST = 1.6
+_TRUST = 1.0
 """Any share up to twice the best one does no worse than the guide. The network also mends errors that both halves of
 a burst share, which Theorem 7 counts against it, so it gets most of that room."""
 

@@ -19,8 +19,8 @@ def registered(capture):
     return register(decode(capture), reference=0).registration
 
 
-def flow_error_px(registration, simulation):
-    errors = registration.motion.positions(POINTS) - simulation.truth.track(POINTS)
+def flow_error_px(registration, simulation, points=POINTS):
+    errors = registration.motion.positions(points) - simulation.truth.track(points)
     return np.sqrt((errors[1:] ** 2).sum(-1).mean())
 
 
@@ -110,7 +110,8 @@ def test_stated_deviations_are_honest(shoot):
     simulations = [shoot(seed=seed, noise=0.04, gyro_noise_rad_s=0.005) for seed in range(16)]
     registrations = [registered(each.capture) for each in simulations]
     scores = np.array([(each.sync.calibration.offset_s - 0.012) / each.sync.sigma_s for each in registrations])
-    errors = [flow_error_px(*pair) for pair in zip(registrations, simulations, strict=True)]
+    everywhere = np.mgrid[0:321:20, 0:241:20].reshape(2, -1).T
+    errors = [flow_error_px(*pair, everywhere) for pair in zip(registrations, simulations, strict=True)]
     predicted = [np.sqrt(np.mean(each.sigma_px[1:] ** 2)) for each in registrations]
     assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.5
     assert 0.67 < np.mean(errors) / np.mean(predicted) < 1.5

@@ -48,7 +48,7 @@ def test_more_strength_and_fewer_frames_at_the_border_never_bring_noise_back(sho
 
 def test_a_library_filter_denoises_a_merge(shoot, merge, psnr):
     simulation = shoot(noise=0.06, size=(160, 120))
-    filtered, bare = (merge(simulation.capture, **options).image for options in ({"denoise": "nlm"}, {"strength": 0}))
+    filtered, bare = (merge(simulation.capture, denoise="nlm", strength=strength).image for strength in (1, 1e-3))
     assert psnr(filtered, simulation.truth.image()) > psnr(bare, simulation.truth.image()) + 3
 
 

@@ -78,7 +78,9 @@ def test_each_kind_of_burst_runs_from_a_partly_filled_cache(samples, tmp_path):
         return subprocess.check_output([sys.executable, "-c", KINDS], env=os.environ | variables, text=True).split()
 
     warm, shared = means(), os.environ.get("NUMBA_CACHE_DIR")
-    files = sorted(samples.parent.glob("burst/*/__pycache__/*.o") if not shared else tmp_path.joinpath(shared).glob("*.o"))
+    files = sorted(
+        samples.parent.glob("burst/*/__pycache__/*.o") if not shared else tmp_path.joinpath(shared).glob("*.o")
+    )
     # The vector loops of the merge are loaded, so deblurring's are the first that numba sees.
     for path in files:
         shutil.copy(path, tmp_path)

@@ -19,6 +19,7 @@ def command(
     output: Annotated[Path, Option("-o", "--output", help="A new or empty folder.")],
     scene: Annotated[str, Option(help="indoor, day, night, shaken, moving, bracket, tripod or phone.")] = "indoor",
     seed: Annotated[int, Option(help="Chooses the shake and the noise.")] = 0,
+    take: Annotated[int, Option(help="Takes of one seed differ only in their noise.")] = 0,
     size: Annotated[_Text, Option(metavar="WxH", help="Default: the photo's own, less a margin for the shake.")] = None,
     frames: Annotated[_Whole, Option(help="How many.")] = None,
     format: Annotated[_Text, Option(help="raw, jpeg or h264.")] = None,

@@ -52,7 +52,9 @@ export function latest(task) {
     try {
       do {
         again = false;
-        await task();
+        await task().catch((error) => {
+          if (!again) throw error; // a request that has been overtaken must not cost the newer one
+        });
       } while (again);
     } finally {
       running = null;

@@ -50,7 +50,7 @@ function draw() {
 }
 
 const fetchView = latest(async () => {
-  if (!photo || !canvas.width) return;
+  if (!photo || !canvas.width || !canvas.height) return;
   const asked = photo;
   const [left, top] = corner().map((at) => Math.max(Math.floor(-at / zoom()), 0));
   const width = Math.min(Math.ceil(canvas.width / zoom()) + 1, photo.size[0] - left);
