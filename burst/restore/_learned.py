@@ -18,9 +18,6 @@ from burst.restore._runtime import runtime
 _WHOLE = np.ones(3, np.float32)
 _SMOOTHEST = 4.0  # the strength of the shrinkage that a high strength leans towards
 _EDGE_SIGMAS = 4.0
-_TRUST = 1.0
-"""Any share up to twice the best one does no worse than the guide. The network also mends errors that both halves of
-a burst share, which Theorem 7 counts against it, so it gets most of that room."""
 
 
 def learned(job: Job) -> Choice:
@@ -81,4 +78,4 @@ def earned_share(parts: list[JudgedPart], guide: Estimator, other: Estimator, co
         return total
 
     pull, energy = np.sum(parallel_map(sums, parts), 0)
-    return np.clip(_TRUST * pull / (energy + 1e-20), 0, 1).astype(np.float32)
+    return np.clip(pull / (energy + 1e-20), 0, 1).astype(np.float32)
