@@ -31,7 +31,7 @@ METHODS = ("One frame", "ECC + mean", "+ non-local means", "fast", "balanced", "
 
 
 def trial(photo: np.ndarray | Path, seed: int, options: dict) -> tuple[list[float], list[np.ndarray], float]:
-    """Each method's PSNR and picture, and the error of the default's own estimate."""
+    """Return each method's PSNR and picture, and the error of the default's own estimate."""
     simulation = simulate(photo, size=(448, 296), exposure_ms=5.0, seed=seed, **options)
     capture, truth = simulation.capture, encode(simulation.truth.image().clip(0, 1))
 
@@ -43,7 +43,8 @@ def trial(photo: np.ndarray | Path, seed: int, options: dict) -> tuple[list[floa
     filtered = max((decode(non_local_means(mean, h)[..., ::-1] / 255) for h in (1, 2, 3, 5, 8, 12)), key=psnr)
     ours = [burst.process(capture, reference=0, linear=True, preset=preset) for preset in METHODS[3:]]
     images = [developed(capture.frames[0]), mean, filtered, *(result.image for result in ours)]
-    return [psnr(image) for image in images], images, ours[1].summary["estimated_psnr_db"] - psnr(ours[1].image)
+    estimate_db = ours[1].summary["estimated_psnr_db"] or np.nan
+    return [psnr(image) for image in images], images, estimate_db - psnr(ours[1].image)
 
 
 def crops(images: list[np.ndarray]) -> np.ndarray:
@@ -63,7 +64,8 @@ def main() -> int:
         trials = [trial(photo, 100 + 20 * row + index, options) for index, photo in enumerate(photos)]
         scores, errors = np.array([each[0] for each in trials]), [each[2] for each in trials]
         lead = (scores[:, 4] - scores[:, :2].max(1)).min()
-        cells = [*(f"{score:.1f}" for score in (*scores.mean(0), lead)), f"{min(errors):+.1f} to {max(errors):+.1f}"]
+        cells = [f"{score:.1f}" for score in (*scores.mean(0), lead)]
+        cells.append(f"{np.nanmin(errors):+.1f} to {np.nanmax(errors):+.1f}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
         held &= lead > 0
         strips.append(crops(trials[row % len(trials)][1]))

@@ -14,9 +14,11 @@ from burst._shared import srgb
 from capture_format import Burst
 from capture_format._shared.atomic import atomic_output
 from training.bursts import random_settings, random_view
+from training.grain import Grain
 
 _BURSTS_PER_PHOTO = 4  # in a row, since decoding a photo takes as long as a burst
 _RENDERINGS = 16
+_GRAINY_SHARE = 0.5  # of the JPEG bursts
 
 
 @lru_cache(1)
@@ -36,12 +38,20 @@ def write_example(photos: list[Path], index: int, seed: int, path: Path, *, with
     preset = "best" if rng.uniform() < 0.2 else "balanced"
     if options.get("phone_processing"):  # its truth exists only at the frames' size
         scale = 1
+    is_grainy = options["format"] == "jpeg" and rng.uniform() < _GRAINY_SHARE
+    grain = Grain.random(rng, options["noise"]) if is_grainy else None
+    if grain:
+        options["noise"] *= rng.uniform(0.15, 0.7)
+
+    def taken(simulation: simulate.Simulation) -> Burst:
+        return grain.added_to(simulation.capture, rng) if grain else simulation.capture
+
     simulation = simulate.simulate(view, **options)
-    merged = merge.fuse_split(_plan(simulation.capture, scale, preset))
+    merged = merge.fuse_split(_plan(taken(simulation), scale, preset))
     example = restore.network_example(merged, preset=preset)
     targets = {"clean": _clean(simulation.truth, merged)}
     if with_second_take:
-        second = simulate.simulate(view, take=1, **options).capture
+        second = taken(simulate.simulate(view, take=1, **options))
         targets["noisy"] = merge.fuse_split(replace(_plan(second, scale, preset), vst=merged.vst)).image
     arrays = {name: (_by_phase(each - example.guide) / example.sigma[..., None]) for name, each in targets.items()}
     # Errors count as they show: after the sRGB curve, and half-way through the camera's colour matrix.
