@@ -61,7 +61,7 @@ CAMERA_KEYS: dict[str, tuple[Callable[[Any], Any], str]] = {
 
 
 def parse_camera(path: Path, text: str) -> dict[str, Any]:
-    """The `Camera` fields that the text gives."""
+    """Return the `Camera` fields that the text gives."""
     try:
         given = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -38,7 +38,10 @@ def is_bunched(table: Table, column: int) -> bool:
 
 
 def guess_time_column(table: Table, columns: list[int]) -> int:
-    """Without a header: the column whose sorted values step most evenly, unless it merely counts the rows."""
+    """Find the time column of a table without a header.
+
+    Its sorted values step most evenly, but do not merely count the rows.
+    """
 
     def score(column: int) -> float:
         values = table.sample_column(column)
@@ -65,7 +68,10 @@ def to_ns(
     shortest_step_ns: float,
     flag: str,
 ) -> np.ndarray:
-    """In `unit`, else the header's, else the one that puts the usual step within 1 to 1000 shortest steps."""
+    """Convert times to ns.
+
+    Their unit is `unit`, else the header's, else the one that puts the usual step within 1 to 1000 shortest steps.
+    """
     times = np.sort((whole - whole[0]) + fraction)
     _refuse_rounded(table, column, times)
     steps = np.diff(times)

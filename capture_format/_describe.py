@@ -21,7 +21,9 @@ MAX_DECODED_FRAMES = 64
 
 
 def describe(paths: list[Path], **options: Any) -> tuple[dict[str, Any], tuple[Path, ...]]:
-    """The description of a capture, or of logs that have no frames beside them; and the files that it came from."""
+    """Return the description of a capture, or of logs that have no frames beside them; and the files that it
+    came from.
+    """
     try:
         burst = load(paths, **options)
     except NoFramesError as error:
@@ -62,7 +64,7 @@ def _description(burst: Burst) -> dict[str, Any]:
         "camera": camera,
         "gyro": burst.gyro and _log(burst.gyro) | {"units_known": burst.gyro.units_known},
         "accel": burst.accel and _log(burst.accel),
-        "warnings": warnings + (_doubts(burst) if frames else []),
+        "warnings": warnings + (_caveats(burst) if frames else []),
     }
 
 
@@ -93,24 +95,24 @@ def _log(log: ImuLog) -> dict[str, Any]:
     }
 
 
-def _doubts(burst: Burst) -> list[str]:
-    """What processing will have to work out, or do without."""
-    doubts, camera = [], burst.camera
+def _caveats(burst: Burst) -> list[str]:
+    """Return what processing will have to work out, or do without."""
+    caveats, camera = [], burst.camera
     if len(burst.frames) == 1:
-        doubts.append("there is only one frame, so nothing to merge")
+        caveats.append("there is only one frame, so nothing to merge")
     gains = [frame.exposure_ns * frame.iso for frame in burst.frames if frame.exposure_ns and frame.iso]
     if gains and max(gains) > 1.1 * min(gains):
-        doubts.append(f"exposure × ISO differs between frames by {np.log2(max(gains) / min(gains)):.1f} stops")
+        caveats.append(f"exposure × ISO differs between frames by {np.log2(max(gains) / min(gains)):.1f} stops")
     if burst.gyro is None:
-        return doubts
+        return caveats
     if span_ns := frame_span_ns(burst):
         start_ns, end_ns = burst.gyro.timestamp_ns[[0, -1]].tolist()
         if start_ns > span_ns[1] or end_ns < span_ns[0]:
             apart_s = max(start_ns - span_ns[1], span_ns[0] - end_ns) / 1e9
-            doubts.append(f"the gyro log lies {apart_s:,.1f} s from the frames: another clock, or another recording")
+            caveats.append(f"the gyro log lies {apart_s:,.1f} s from the frames: another clock, or another recording")
         else:
-            doubts += [f"the gyro log starts {(start_ns - span_ns[0]) / 1e6:,.0f} ms late"] * (start_ns > span_ns[0])
-            doubts += [f"the gyro log ends {(span_ns[1] - end_ns) / 1e6:,.0f} ms early"] * (end_ns < span_ns[1])
+            caveats += [f"the gyro log starts {(start_ns - span_ns[0]) / 1e6:,.0f} ms late"] * (start_ns > span_ns[0])
+            caveats += [f"the gyro log ends {(span_ns[1] - end_ns) / 1e6:,.0f} ms early"] * (end_ns < span_ns[1])
     unknown = {
         "the focal length (--focal)": camera.focal_px is None,
         "the gyro's axes (--gyro-axes)": camera.sensor_orientation is None and camera.R_cam_from_imu is None,
@@ -119,5 +121,5 @@ def _doubts(burst: Burst) -> list[str]:
         "the exposure time (--exposure-time)": burst.frames[0].exposure_ns is None,
     }
     if any(unknown.values()):
-        doubts.append(f"the files do not give {', '.join(name for name, holds in unknown.items() if holds)}")
-    return doubts
+        caveats.append(f"the files do not give {', '.join(name for name, holds in unknown.items() if holds)}")
+    return caveats

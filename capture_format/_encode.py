@@ -18,7 +18,7 @@ _DENOMINATOR = 10_000
 
 
 def encode(pixels: Pixels) -> tuple[str, bytes]:
-    """A suffix and content that keep every sample: DNG for sensor data, PNG or TIFF for a rendered picture."""
+    """Return a suffix and content that keep every sample: DNG for sensor data, PNG or TIFF for a rendered picture."""
     file = io.BytesIO()
     if pixels.data.dtype == np.uint8:
         exif = parse_exif(pixels.exif)

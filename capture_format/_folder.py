@@ -48,7 +48,7 @@ def write_folder(burst: Burst, frames: Iterable[tuple[Frame, Pixels]], folder: P
 
 
 def _write_frame(folder: Path, index: int, frame: Frame, pixels: Pixels, taken: set[str]) -> str:
-    """The frame's own file where that holds these very samples, else a new one. Returns its name."""
+    """Write the frame's own file where that holds these very samples, else a new one, and return its name."""
 
     def place(suffix: str, content: bytes) -> Path:
         name, spare = frame.name.removesuffix(Path(frame.name).suffix) + suffix, f"frame_{index:03}"

@@ -37,7 +37,7 @@ class Frames:
 
 
 def select(name: str | Path, items: Sequence[T], options: Options, most: int | None = None) -> Sequence[T]:
-    """The part that `--frames` asks for, if it is within the limit."""
+    """Return the part that `--frames` asks for, if it is within the limit."""
     chosen = items[options.frames or slice(None)]
     if not chosen:
         remedy = f"Choose --frames within 0:{len(items)}" if items else "Convert the recording again"
@@ -55,7 +55,7 @@ def frames_of(name: str, recording: Recording, options: Options) -> Frames:
 def _paired(
     recording: Recording, options: Options, video: Any, pair: Callable[[Stamps], T]
 ) -> tuple[T | None, list[Path], list[str]]:
-    """The frames' rows, if there is a table of them; the table's file; and warnings."""
+    """Return the frames' rows, if there is a table of them; the table's file; and warnings."""
     try:
         given = options.timestamps
         stamps = read_stamps(given, options.frame_time_unit) if given else recording.stamps(video)
@@ -143,7 +143,7 @@ def _probe_all(stills: list[Still], warnings: list[str]) -> dict[Still, Header]:
 
 
 def _of_one_kind(headers: dict[Still, Header], warnings: list[str]) -> dict[Still, Header]:
-    """Refuses mixed sizes, but for a small picture named unlike the frames, which is a thumbnail."""
+    """Refuse mixed sizes, but for a small picture named unlike the frames, which is a thumbnail."""
     kinds = {still: (header.width, header.height, header.kind) for still, header in headers.items()}
     usual, count = Counter(kinds.values()).most_common(1)[0]
     patterns = {re.sub(r"\d+", "0", still.path.stem) for still, kind in kinds.items() if kind == usual}

@@ -50,7 +50,10 @@ def write_hdf5(burst: Burst, frames: Iterable[tuple[Frame, Pixels]], path: Path)
 
 @contextmanager
 def _signals_held() -> Iterator[Callable[[], None]]:
-    """A Ctrl-C during an h5py call would be raised in one of its weak-reference callbacks, and lost there."""
+    """Keep signals back until the block ends.
+
+    A Ctrl-C during an h5py call would be raised in one of its weak-reference callbacks, and lost there.
+    """
     handlers: dict[int, Any] = {}
     held: list[int] = []
 
@@ -183,7 +186,7 @@ def _read_text(path: Path, group: h5py.Group, name: str) -> str:
 
 
 def _member(path: Path, group: h5py.Group, name: str) -> Any:
-    """A group or dataset whose content lies in this file, needs no plug-in and is of a sane size."""
+    """Return a group or dataset whose content lies in this file, needs no plug-in and is of a sane size."""
     link = group.get(name, getlink=True)
     if link is None:
         raise ValueError(f"{group.name.rstrip('/')}/{name} is missing")

@@ -43,7 +43,9 @@ def sdr_from_hdr(signal: np.ndarray, transfer: int, srgb_from_balanced: np.ndarr
 
 @cache
 def _light_table(transfer: int) -> np.ndarray:
-    """For each code: PQ's displayed light, with diffuse white at 1; or HLG's scene light, with its peak at 1."""
+    """Return each code's light: PQ's as displayed, with diffuse white at 1; or HLG's in the scene, with its
+    peak at 1.
+    """
     if transfer == HLG:
         a, b, c = 0.17883277, 0.28466892, 0.55991073
         return np.where(_CODES <= 0.5, _CODES**2 / 3, (np.exp((_CODES - c) / a) + b) / 12).astype(np.float32)

@@ -43,7 +43,7 @@ class Header:
 def header_from_exif(
     width: int, height: int, kind: str, tags: Mapping[int, Any], warnings: tuple[str, ...] = ()
 ) -> Header:
-    """`tags` holds the main and the EXIF directory together."""
+    """Build a header from EXIF. `tags` holds the main and the EXIF directory together."""
     exposure_s, iso = _positive(tags.get(_EXPOSURE_TIME)), _positive(tags.get(_ISO))
     taken_s, fraction = _taken_s(tags), str(tags.get(_SUBSECONDS_ORIGINAL) or tags.get(_SUBSECONDS))
     digits = re.match(r"[0-9]{1,9}", fraction.strip())

@@ -43,7 +43,9 @@ def read(path: Path) -> Pixels:
 
 
 def _is_turned(path: Path) -> bool:
-    """Whether the file has a rotation or mirror box, which repeats EXIF's orientation and which libheif applies."""
+    """Tell whether the file has a rotation or mirror box, which repeats EXIF's orientation and which libheif
+    applies.
+    """
     return re.search(rb"\0\0\0\x09(irot[\1-\3]|imir)", _meta_box(path)) is not None
 
 
@@ -60,7 +62,7 @@ def _meta_box(path: Path) -> bytes:
 
 
 def _check_item_names(path: Path) -> None:
-    """pi-heif crashes the interpreter on an item whose type or name is not UTF-8; this raises instead."""
+    """Raise on an item whose type or name is not UTF-8, on which pi-heif would crash the interpreter."""
     meta = _meta_box(path)
     for box in re.finditer(rb"(?s)(.{4})infe(.)", meta):
         meta[box.start() + (18 if box[2] == b"\3" else 16) : box.start() + int.from_bytes(box[1])].decode()

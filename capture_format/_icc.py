@@ -15,7 +15,7 @@ _CODES = np.linspace(0, 1, 65536)
 
 
 def apply_profile(data: np.ndarray, profile: bytes | None) -> tuple[np.ndarray, np.ndarray]:
-    """RGB codes on the sRGB curve, and the matrix from their primaries to sRGB's.
+    """Return RGB codes on the sRGB curve, and the matrix from their primaries to sRGB's.
 
     A wide gamut stays in its own primaries, so nothing is clipped or rounded before the merge.
     """
@@ -52,7 +52,7 @@ def _fixed(data: memoryview) -> np.ndarray:
 
 
 def _curve(tag: memoryview) -> np.ndarray:
-    """Linear light at each of `_CODES`."""
+    """Return linear light at each of `_CODES`."""
     if tag[:4] == b"curv":
         table = np.frombuffer(tag, ">u2", int.from_bytes(tag[8:12]), 12)
         if table.size <= 1:
@@ -68,7 +68,7 @@ def _curve(tag: memoryview) -> np.ndarray:
 
 
 def _through_littlecms(data: np.ndarray, profile: bytes) -> np.ndarray:
-    """For profiles made of look-up tables, at 8 bits. A profile that cannot be read is taken for sRGB."""
+    """Convert by a profile made of look-up tables, at 8 bits. A profile that cannot be read is taken for sRGB."""
     from PIL import ImageCms
 
     image = Image.fromarray(data if data.dtype == np.uint8 else (data >> 8).astype(np.uint8))

@@ -19,7 +19,7 @@ from capture_format._shared.sniff import RAW_SUFFIXES, image_format
 
 
 def probe_image(path: Path, page: int = 0) -> Header:
-    """Size and EXIF facts from the headers alone; refuses a file that they show to be damaged or too large."""
+    """Read size and EXIF facts from the headers alone, and refuse a file that they show to be damaged or too large."""
     with _reader(path, page) as (probe, _):
         return probe()
 

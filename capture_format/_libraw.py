@@ -31,7 +31,10 @@ def probe(path: Path) -> Header:
 
 
 def read(path: Path) -> Pixels:
-    """A Bayer mosaic stays one. X-Trans, monochrome and the rest come demosaiced, linear and not white-balanced."""
+    """Read a raw file through LibRaw.
+
+    A Bayer mosaic stays one. X-Trans, monochrome and the rest come demosaiced, linear and not white-balanced.
+    """
     with _open(path) as raw:
         exif, sizes = _exif(path), raw.sizes
         raw.unpack()
@@ -91,7 +94,7 @@ def _demosaiced(raw: Any) -> np.ndarray:
 
 
 def _colour_tags(path: Path, raw: Any, exif: Image.Exif) -> dict[int, Any]:
-    """A DNG's own tags, or those that a DNG of this file would have."""
+    """Return a DNG's own tags, or those that a DNG of this file would have."""
     if raw.num_colors != 3:
         camera_from_xyz = np.linalg.inv(XYZ_FROM_SRGB)  # grey, or already developed to sRGB
         return {_COLOR_MATRIX: tuple(camera_from_xyz.ravel().tolist()), _AS_SHOT_NEUTRAL: (1.0,) * 3, _ILLUMINANT: _D65}
@@ -108,7 +111,7 @@ def _colour_tags(path: Path, raw: Any, exif: Image.Exif) -> dict[int, Any]:
 
 
 def _exif(path: Path) -> Image.Exif:
-    """From the file's own TIFF structure, else from its preview."""
+    """Read EXIF from the file's own TIFF structure, else from its preview."""
     exif = _tiff.read_exif(path)
     if not exif:
         with suppress(rawpy.LibRawError, OSError, TypeError), _open(path) as other:

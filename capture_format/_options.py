@@ -52,7 +52,7 @@ class Options:
         self.R_cam_from_imu()
 
     def with_gyro_units(self, stated: str) -> Options:
-        """For a layout that states its unit; the user's word still comes first."""
+        """Take the unit that a layout states; the user's word still comes first."""
         return replace(self, gyro_units=self.gyro_units or stated)
 
     def R_cam_from_imu(self) -> np.ndarray | None:

@@ -29,7 +29,10 @@ def facts_to_json(pixels: Pixels) -> str:
 
 
 def pixels_from_json(path: Path, text: str, data: np.ndarray) -> Pixels:
-    """Raises ValueError, TypeError or KeyError on facts that do not describe `data`."""
+    """Rebuild `Pixels` from stored facts.
+
+    Raises ValueError, TypeError or KeyError on facts that do not describe `data`.
+    """
     facts = json.loads(text)
     check_version(path, facts["version"], VERSION)
     cfa: Any = facts["cfa"] and tuple(map(int, facts["cfa"]))

@@ -92,7 +92,7 @@ def _from_ycbcr(path: Path, page: tifffile.TiffPage) -> np.ndarray:
 
 
 def rendered_pixels(data: np.ndarray, icc_profile: bytes | None, exif: Image.Exif) -> Pixels:
-    """From grey or RGB codes, with or without alpha."""
+    """Build `Pixels` from grey or RGB codes, with or without alpha."""
     data = data.reshape(*data.shape[:2], -1)
     data = data[..., :3] if data.shape[2] >= 3 else np.repeat(data[..., :1], 3, axis=2)
     data, srgb_from_balanced = apply_profile(data, icc_profile)
@@ -117,7 +117,7 @@ def _open(path: Path, format: str) -> ImageFile.ImageFile:
 
 
 def parse_exif(block: bytes | None) -> Image.Exif:
-    """Damaged EXIF counts as none."""
+    """Parse an EXIF block. Damaged EXIF counts as none."""
     exif = Image.Exif()
     try:
         exif.load(block or b"")

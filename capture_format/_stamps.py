@@ -44,7 +44,7 @@ class Stamps:
 
 
 def read_stamps(path: Path, unit: str | None = None) -> Stamps:
-    """`frames.csv`, or any table with a time for each frame and perhaps its file, exposure and ISO."""
+    """Read `frames.csv`, or any table with a time for each frame and perhaps its file, exposure and ISO."""
     table = Table(path)
     file, time, exposure, iso = _columns(table)
     lines = list(islice(table.rows(), MAX_STAMP_ROWS + 1))
@@ -80,7 +80,7 @@ def read_stamps(path: Path, unit: str | None = None) -> Stamps:
 
 
 def _columns(table: Table) -> tuple[int | None, int | None, int | None, int | None]:
-    """File, time, exposure and ISO."""
+    """Find the columns of file, time, exposure and ISO."""
     numeric = [index for index in range(table.width) if 2 * table.sample_column(index).size > len(table.sample)]
     first = table.sample[0] if table.sample else []
     files = [
@@ -100,7 +100,7 @@ def _columns(table: Table) -> tuple[int | None, int | None, int | None, int | No
 
 
 def _is_unfinished(last: list[str], before: list[str], time: int) -> bool:
-    """A half-written line, or a footer."""
+    """Tell whether the last line is half written, or a footer."""
     if plain_number(last[time]) is None:
         return plain_number(before[time]) is not None
     return last[time].isdigit() and before[time].isdigit() and len(last[time]) < len(before[time]) > 9
@@ -141,7 +141,10 @@ def _times_ns(table: Table, column: int | None, texts: list[str | None], unit: s
 
 
 def _exposures_ns(texts: list[str | None], unit: str | None, times_ns: list[int | None]) -> list[int | None]:
-    """Without a stated unit, the largest one in which an exposure fits between two frames."""
+    """Convert exposures to ns.
+
+    Without a stated unit, it is the largest one in which an exposure fits between two frames.
+    """
     values = [float(text or 0) for text in texts]
     if unit is None:
         steps_ns = np.diff(np.unique([time for time in times_ns if time is not None]))
@@ -151,12 +154,14 @@ def _exposures_ns(texts: list[str | None], unit: str | None, times_ns: list[int 
 
 
 def name_key(name: str) -> str:
-    """File systems differ in letter case, and in how they store accents."""
+    """Return a name in the form that is compared. File systems differ in letter case, and in how they store accents."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
 def pair_with_images(stamps: Stamps, images: Sequence[Path]) -> list[tuple[Path, Row]]:
-    """By name; else in order; else, where there are more rows than frames, by the number in each frame's name."""
+    """Pair rows with images by name; else in order; else, where rows outnumber frames, by the number in each frame's
+    name.
+    """
     if any(row.file for row in stamps.rows):
         by_stem = {name_key(PureWindowsPath(row.file).stem): row for row in stamps.rows if row.file}
         pairs = [(path, by_stem[name_key(path.stem)]) for path in images if name_key(path.stem) in by_stem]
@@ -182,7 +187,7 @@ def pair_with_images(stamps: Stamps, images: Sequence[Path]) -> list[tuple[Path,
 
 
 def pair_with_video(stamps: Stamps, pts_ns: np.ndarray) -> list[Row]:
-    """In order; where the counts differ, by matching the intervals against the video's own."""
+    """Pair rows with a video's frames in order; where the counts differ, by matching the intervals against its own."""
     rows = _in_time_order(stamps.rows)
     if not rows:
         raise CaptureError(stamps.path, "holds no times", "Give it a time for each frame of the video")

@@ -100,18 +100,18 @@ class Table:
         return next((index for index, name in enumerate(self.names) if re.search(pattern, name)), None)
 
     def sample_column(self, index: int) -> np.ndarray:
-        """The numbers among a column's first cells."""
+        """Return the numbers among a column's first cells."""
         cells = (plain_number(row[index]) for row in self.sample if index < len(row))
         values = np.array([float(cell) for cell in cells if cell is not None])
         return values[np.abs(values) < 1e19]
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row that holds data, padded to the table's width, with its line number."""
+        """Yield each row that holds data, padded to the table's width, with its line number."""
         for first_line, lines in self._blocks():
             yield from self._cells(first_line, lines)
 
     def numbers(self, time_column: int, value_columns: Sequence[int]) -> Numbers:
-        """Those columns of every row that has them all. A few damaged rows are skipped with a warning."""
+        """Return those columns of every row that has them all. A few damaged rows are skipped with a warning."""
         parts, bad_count, first_bad, last_lines = [], 0, "", list[str]()
         for first_line, lines in self._blocks():
             last_lines = (last_lines + lines[-200:])[-200:]
@@ -172,7 +172,7 @@ class Table:
                 yield number, cells + [""] * (self.width - len(cells))
 
     def _parse_clean(self, lines: list[str], time_column: int, value_columns: Sequence[int]) -> Numbers | None:
-        """At C speed, if every cell of every line is a plain number."""
+        """Parse at C speed, if every cell of every line is a plain number."""
         if not any(line.strip() for line in lines):
             return None
         if self._separator != ",":
@@ -206,7 +206,10 @@ class Table:
         return Numbers(*split_times(times), np.reshape(values, (len(times), len(value_columns)))), bad
 
     def _ends_mid_number(self, lines: list[str], columns: Sequence[int]) -> bool:
-        """Whether the last line was cut where it still reads as numbers. A missing newline alone proves nothing."""
+        """Tell whether the last line was cut where it still reads as numbers.
+
+        A missing newline alone proves nothing.
+        """
         *before, last = (_split(line, self._separator) for line in lines)
         if self.ends_in_newline or len(last) - 1 != max(columns) or not all(plain_number(last[i]) for i in columns):
             return False
@@ -219,7 +222,7 @@ class Table:
 
 
 def split_times(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Plain numbers as int64 whole parts and float64 fractions."""
+    """Split plain numbers into int64 whole parts and float64 fractions."""
     with suppress(ValueError):
         return np.array([int(text) for text in texts], np.int64), np.zeros(len(texts))
     exact = [Decimal(text) for text in texts]
@@ -228,7 +231,7 @@ def split_times(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _split(line: str, separator: str | None) -> list[str]:
-    """A line's cells, without the empty ones at its end."""
+    """Return a line's cells, without the empty ones at its end."""
     line = line.strip("\r\n\0\x1a\ufeff")
     if separator is None:
         return [cell.strip('"') for cell in line.split()]
@@ -243,7 +246,10 @@ def _split(line: str, separator: str | None) -> list[str]:
 
 
 def _find_separator(lines: list[str]) -> str | None:
-    """The one that yields most numbers, then least text. File names can hold anything, so their header decides."""
+    """Find the separator that yields most numbers, then least text.
+
+    File names can hold anything, so their header decides.
+    """
     for line in lines[:10]:
         if (found := re.match(r'\W*file\w*"? *([,;\t])', line, re.IGNORECASE)) and not re.search(r"[.\d]", line):
             return found[1]

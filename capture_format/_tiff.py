@@ -31,7 +31,7 @@ warnings.filterwarnings("ignore", module=r"PIL\.TiffImagePlugin")
 
 
 def numbers(page: tifffile.TiffPage, code: int) -> np.ndarray | None:
-    """A numeric tag as float64 (n,), whatever its TIFF type."""
+    """Return a numeric tag as float64 (n,), whatever its TIFF type."""
     tag = page.tags.get(code)
     if tag is None or tag.count == 0:
         return None

@@ -13,7 +13,10 @@ _SEARCH_NS = 200 * 10**6  # clock offsets are usually within this
 
 
 def checked_timing(burst: Burst) -> Burst:
-    """Frames either all have increasing stamps or have none; what limits the use of the gyro becomes a warning."""
+    """Check the frames' stamps.
+
+    Frames either all have increasing stamps or have none; what limits the use of the gyro becomes a warning.
+    """
     warnings, times_ns = list(burst.warnings), [frame.timestamp_ns for frame in burst.frames]
     known_ns = [time_ns for time_ns in times_ns if time_ns is not None]
     if known_ns and (len(known_ns) < len(times_ns) or any(before >= after for before, after in pairwise(known_ns))):
@@ -33,7 +36,9 @@ def checked_timing(burst: Burst) -> Burst:
 
 
 def frame_span_ns(burst: Burst) -> tuple[int, int] | None:
-    """From the first row of the first frame to the end of the last row's exposure, on the log's clock."""
+    """Return the span from the first row of the first frame to the end of the last row's exposure, on the log's
+    clock.
+    """
     first, last, camera = burst.frames[0], burst.frames[-1], burst.camera
     if first.timestamp_ns is None or last.timestamp_ns is None:
         return None
@@ -42,7 +47,7 @@ def frame_span_ns(burst: Burst) -> tuple[int, int] | None:
 
 
 def gaps_ns(log: ImuLog) -> tuple[np.ndarray, np.ndarray]:
-    """The start and length of each stretch where over four samples are missing."""
+    """Return the start and length of each stretch where over four samples are missing."""
     steps_ns = np.diff(log.timestamp_ns)
     is_gap = steps_ns > 5 * np.median(steps_ns) if steps_ns.size else np.zeros(0, bool)
     return log.timestamp_ns[:-1][is_gap], steps_ns[is_gap]

@@ -69,7 +69,7 @@ class Video:
         self.pts_ns = np.array([_ns(pts, self._stream) for pts in self._pts], np.int64)
 
     def keep_only(self, indices: Sequence[int]) -> None:
-        """Frames outside these are not worth room in the cache."""
+        """Keep only these frames in the cache."""
         self._wanted = {self._pts[index] for index in indices}
 
     def read(self, index: int) -> Pixels:
@@ -116,7 +116,7 @@ class Video:
 
 
 def data_tracks(path: Path) -> Iterator[Iterator[tuple[int, bytes]]]:
-    """For each track that is neither picture nor sound, its packets as (time in ns, content)."""
+    """Yield, for each track that is neither picture nor sound, its packets as (time in ns, content)."""
     with open_container(path) as container:
         indices = [stream.index for stream in container.streams.data]
     for index in indices:

@@ -39,7 +39,7 @@ class Unpacked:
 
     @contextmanager
     def blame(self) -> Iterator[None]:
-        """Errors name the zip, not the temporary folder."""
+        """Have errors name the zip, not the temporary folder."""
         try:
             yield
         except CaptureError as error:

@@ -45,7 +45,7 @@ def one_of(choices: Collection[Any], **values: Any) -> None:
 
 
 def real_array(name: str, values: ArrayLike) -> np.ndarray:
-    """`values` as a non-empty array of finite real numbers, in their own type."""
+    """Return `values` as a non-empty array of finite real numbers, in their own type."""
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -74,7 +74,10 @@ class Layout:
 def as_planes(
     image: ArrayLike, channel_axis: int | None, *, name: str = "image", ndim: int = 2, dtype: type = np.float32
 ) -> tuple[np.ndarray, Layout]:
-    """Contiguous floats with the channels first; may be the caller's memory. Integers scale as in scikit-image."""
+    """Return contiguous floats with the channels first; may be the caller's memory.
+
+    Integers scale as in scikit-image.
+    """
     array = real_array(name, image)
     if array.ndim != ndim + (channel_axis is not None):
         raise ValueError(

@@ -15,7 +15,10 @@ from numba.core.compiler import Compiler
 
 class _NeverRun(JITCodeLibrary):
     def _finalize_final_module(self) -> None:
-        """numba's engine needs the module's variables, but is told that its functions are elsewhere."""
+        """Hand the finished module to numba's engine.
+
+        numba's engine needs the module's variables, but is told that its functions are elsewhere.
+        """
         whole = self._final_module
         self._final_module = whole.clone()
         for function in self._final_module.functions:

@@ -15,7 +15,7 @@ TAPER = np.outer(*[np.kaiser(8, 2.0)] * 2).astype(np.float32)
 
 @inline
 def row_product(left: np.ndarray, at: int, right: np.ndarray, start: int) -> np.ndarray:
-    """A row of eight times an 8×8 matrix, in two sums that do not wait for each other."""
+    """Return a row of eight times an 8×8 matrix, in two sums that do not wait for each other."""
     even, odd = simd.fill8(0), simd.fill8(0)
     for k in range(0, 8, 2):
         even += simd.load8(right, start + 8 * k) * left[np.uint64(at + k)]

@@ -53,7 +53,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any)
 
 @intrinsic
 def pointer(_: Any, array: Any, index: Any) -> Any:
-    """A place in a float32 array, or past another pointer, to load from and store to.
+    """Return a pointer into a float32 array, or past another pointer, to load from and store to.
 
     LLVM cannot see through it. It would otherwise keep a counter for every tap of a filter, and spill them all.
     """
@@ -116,7 +116,7 @@ load, fill = _loader(LANES), _filler(LANES)
 
 @intrinsic
 def load_fourfold(_: Any, array: Any, index: Any) -> Any:
-    """A quarter of LANES floats, each four times over."""
+    """Load a quarter of LANES floats, each four times over."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = builder.load(_address(context, builder, signature, args, ir.VectorType(_FLOAT, LANES // 4)), align=1)
@@ -134,7 +134,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 def constant(*values: float) -> Any:
-    """A function of no arguments that gives this vector."""
+    """Return a function of no arguments that gives this vector."""
 
     @intrinsic
     def give(_: Any) -> Any:
@@ -145,7 +145,7 @@ def constant(*values: float) -> Any:
 
 
 def shuffle(*order: int) -> Any:
-    """A function of two vectors that picks these lanes from the two laid end to end."""
+    """Return a function of two vectors that picks these lanes from the two laid end to end."""
 
     @intrinsic
     def pick(_: Any, first: Any, second: Any) -> Any:
@@ -206,7 +206,7 @@ sqrt, absolute, floor = map(_unary, ("sqrt", "fabs", "floor"))
 
 @intrinsic
 def rough_log2(_: Any, vector: Any) -> Any:
-    """log2 of positive numbers, linear between powers of two: within 0.09."""
+    """Return log2 of positive numbers to within 0.09, linear between powers of two."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = args[0].type
@@ -219,7 +219,7 @@ def rough_log2(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def rough_exp2(_: Any, vector: Any) -> Any:
-    """The inverse of `rough_log2`, for powers between -126 and 127."""
+    """Invert `rough_log2`, for powers between -126 and 127."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = args[0].type
@@ -232,7 +232,7 @@ def rough_exp2(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def power_of_two(_: Any, vector: Any) -> Any:
-    """2 to a whole power from -127, which gives 0, to 127."""
+    """Return 2 to a whole power from -127, which gives 0, to 127."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.VectorType(ir.IntType(32), vector.lanes)
@@ -244,7 +244,7 @@ def power_of_two(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of the lanes."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, lanes = args[0], vector.lanes

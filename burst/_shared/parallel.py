@@ -76,7 +76,7 @@ def watching(watcher: Callable[[float], None]) -> Iterator[None]:
 
 
 def parallel_map(function: Callable[[_Item], _Out], items: Iterable[_Item]) -> list[_Out]:
-    """`function` of each item, in order. Called from one of its own workers, it runs serially."""
+    """Apply `function` to each item, in order. Called from one of its own workers, it runs serially."""
     items = list(items)
     workers, watcher = min(thread_count(), len(items)), _watcher.get()
     serial = workers <= 1 or getattr(_worker, "busy", False)
@@ -126,16 +126,16 @@ class Tile:
         return Tile(self.top * factor, self.left * factor, self.bottom * factor, self.right * factor)
 
     def inside(self, outer: Tile) -> Tile:
-        """This tile, measured from the corner of `outer`."""
+        """Return this tile, measured from the corner of `outer`."""
         return Tile(self.top - outer.top, self.left - outer.left, self.bottom - outer.top, self.right - outer.left)
 
     def within(self, outer: Tile) -> tuple[slice, slice]:
-        """Where this tile lies in an array that covers `outer`."""
+        """Return where this tile lies in an array that covers `outer`."""
         return self.inside(outer).slices
 
 
 def tiles(shape: tuple[int, ...], size: int, align: int = 1) -> list[Tile]:
-    """Near-equal tiles of about `size` that cover an image, with corners on multiples of `align`."""
+    """Cover an image with near-equal tiles of about `size`, whose corners are multiples of `align`."""
 
     def spans(length: int) -> list[tuple[int, int]]:
         count = -(-length // size)

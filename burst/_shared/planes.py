@@ -13,7 +13,7 @@ SLACK = 32
 
 
 def fill_by_tiles(function: Callable[[Tile], np.ndarray], shape: tuple[int, ...], size: int) -> np.ndarray:
-    """A float32 array of `shape` (..., H, W), each tile of it given by `function`."""
+    """Return a float32 array of `shape` (..., H, W), each tile of it given by `function`."""
     out = np.empty(shape, np.float32)
 
     def fill(tile: Tile) -> None:
@@ -24,7 +24,7 @@ def fill_by_tiles(function: Callable[[Tile], np.ndarray], shape: tuple[int, ...]
 
 
 def padded_crop(planes: np.ndarray, tile: Tile, slack: int = 0) -> np.ndarray:
-    """A contiguous copy of a tile that may reach outside the planes, which are mirrored there."""
+    """Return a contiguous copy of a tile that may reach outside the planes, which are mirrored there."""
     tile = Tile(tile.top, tile.left, tile.bottom, tile.right + slack)
     inner = tile.clipped(planes.shape[-2:])
     if inner == tile:
@@ -45,14 +45,17 @@ def _mirrored(index: np.ndarray, size: int) -> np.ndarray:
 
 
 def inside(tile: Tile, shape: tuple[int, ...], slack: int = 0) -> np.ndarray:
-    """1 where the matching `padded_crop` lies in an image of `shape` (..., H, W), else 0."""
+    """Return 1 where the matching `padded_crop` lies in an image of `shape` (..., H, W), else 0."""
     mask = np.zeros((tile.shape[0], tile.shape[1] + slack), np.float32)
     mask[tile.clipped(shape[-2:]).within(tile)] = 1
     return mask
 
 
 def decorrelate(planes: np.ndarray, *, inverse: bool = False) -> np.ndarray:
-    """An orthonormal DCT across the channels: brightness, then colour differences. White noise keeps its strength."""
+    """Apply an orthonormal DCT across the channels, giving brightness and colour differences.
+
+    White noise keeps its strength.
+    """
     count = len(planes)
     if count == 1:
         return planes

@@ -13,7 +13,9 @@ from burst._shared.parallel import Tile, parallel_map
 
 
 def empty(shape: tuple[int, ...]) -> np.ndarray:
-    """An empty float32 array that starts on a cache line: a vector store across two lines costs several within one."""
+    """Return an empty float32 array that starts on a cache line: a vector store across two lines costs several within
+    one.
+    """
     room = np.empty(math.prod(shape) + 15, np.float32)
     start = -room.ctypes.data % 64 // 4
     return room[start : start + len(room) - 15].reshape(shape)
@@ -26,7 +28,7 @@ def zeros(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def filtered(planes: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """(..., h, w) under an odd number of symmetric `taps` along both axes, mirrored about the outermost pixels."""
+    """Filter (..., h, w) along both axes by an odd number of symmetric `taps`, mirrored about the outermost pixels."""
     out, (height, width) = empty(planes.shape), planes.shape[-2:]
     stack, targets = np.ascontiguousarray(planes, np.float32).reshape(-1, height, width), out.reshape(-1, height, width)
     if not 3 <= taps.size <= 7 or height < 4 or width < 16:
@@ -49,7 +51,7 @@ def _pair(first: np.ndarray, second: np.ndarray, at: int) -> np.ndarray:
 
 @precompiled
 def _filter(planes: np.ndarray, taps: np.ndarray, line: np.ndarray, out: np.ndarray) -> None:
-    """`taps` go outwards from the middle: two to four."""
+    """Filter the planes into `out`. `taps` go outwards from the middle: two to four."""
     (count, height, width), reach = planes.shape, len(taps) - 1
     a, b, c, d = taps[0], taps[1], taps[min(2, reach)], taps[reach]
     for index in range(count):
@@ -92,7 +94,7 @@ def _filter(planes: np.ndarray, taps: np.ndarray, line: np.ndarray, out: np.ndar
 
 
 def halved(planes: np.ndarray, area: Tile | None = None) -> np.ndarray:
-    """The means of 2×2 pixels of (n, h, w) planes, or of an `area` of them; an odd row or column is dropped."""
+    """Return the means of 2×2 pixels of (n, h, w) planes, or of an `area` of them; an odd row or column is dropped."""
     planes, area = np.ascontiguousarray(planes), area or Tile(0, 0, *planes.shape[1:])
     out = np.empty((len(planes), area.shape[0] // 2, area.shape[1] // 2), np.float32)
     if out.size > 1e6:  # threads pay only on a whole image

@@ -12,7 +12,10 @@ LOG2_E = 1.4426950408889634
 
 @inline
 def exp2(x: Any) -> Any:
-    """2^x within 4e-6 of itself. Below 2^-60 it stays there, since denormal products are a hundred times slower."""
+    """Return 2^x within 4e-6 of itself.
+
+    Below 2^-60 it stays there, since denormal products are a hundred times slower.
+    """
     x = simd.maximum(x, -60.0)
     whole = simd.floor(x)
     f = x - whole
@@ -21,7 +24,7 @@ def exp2(x: Any) -> Any:
 
 @inline
 def log2(x: Any) -> Any:
-    """log2 of positive numbers, within 3e-6."""
+    """Return log2 of positive numbers, within 3e-6."""
     whole = simd.floor(simd.rough_log2(x) + 0.586)
     mantissa = x * simd.power_of_two(0.0 - whole)
     t = (mantissa - 1.0) / (mantissa + 1.0)
@@ -30,7 +33,7 @@ def log2(x: Any) -> Any:
 
 @inline
 def cos_sin(turns: Any) -> tuple[Any, Any]:
-    """Cosine and sine of 2 pi `turns`, within 3e-4."""
+    """Return cosine and sine of 2 pi `turns`, within 3e-4."""
     r = turns - simd.floor(turns + 0.5)
     q = r * r
     cosine = 0.999959 + q * (-19.730939 + q * (64.671366 + q * (-82.390244 + q * 45.619765)))

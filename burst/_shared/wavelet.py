@@ -6,7 +6,7 @@ import numpy as np
 
 
 def analyse(image: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray]:
-    """One level, counted from 0, over the last two axes, which wrap around.
+    """Return one level of the undecimated transform, counted from 0, over the last two axes, which wrap around.
 
     Returns the approximation, which feeds the next level, and the three details stacked on a new first axis.
     """
@@ -18,7 +18,7 @@ def analyse(image: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def synthesise(approximation: np.ndarray, details: np.ndarray, level: int) -> np.ndarray:
-    """The inverse of `analyse`: the mean of the four decimated reconstructions."""
+    """Invert `analyse`, by the mean of the four decimated reconstructions."""
     step = 1 << level
     across, down, diagonal = details
     low = approximation + down + np.roll(approximation - down, step, -2)

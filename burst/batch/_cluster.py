@@ -50,7 +50,7 @@ def require_dask() -> None:
 
 
 def workers_that_fit(peak_bytes: int) -> int:
-    """One per core, if so many of the largest burst fit in the free memory."""
+    """Return one worker per core, or as many as the free memory holds of the largest burst."""
     from dask.system import CPU_COUNT  # It knows a container's quota.
 
     return max(1, int(min(thread_count(), CPU_COUNT, 0.9 * available_bytes() / max(peak_bytes, 1))))
@@ -58,7 +58,7 @@ def workers_that_fit(peak_bytes: int) -> int:
 
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Client]:
-    """Worker processes that are restarted when they die. Everything listens on loopback only."""
+    """Start worker processes that are restarted when they die. Everything listens on loopback only."""
     import dask
     from distributed import Client, LocalCluster
 

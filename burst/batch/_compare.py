@@ -192,7 +192,7 @@ def _worse_figures(old: Row, new: Row, allowed: Tolerances, gained: bool) -> Ite
 
 
 def _fall(old: float | None, new: float | None) -> float:
-    """A figure that is lost falls without bound; one that is gained does not fall."""
+    """Return by how much a figure fell. A figure that is lost falls without bound; one that is gained does not fall."""
     if old is None:
         return 0
     return float("inf") if new is None else round(old - new, 6)

@@ -56,7 +56,7 @@ class Source:
 
 
 def find_bursts(archive: Path) -> tuple[list[Source], list[Row]]:
-    """The bursts, with distinct names; and a row for everything else that looked like one."""
+    """Return the bursts, with distinct names; and a row for everything else that looked like one."""
     if not archive.is_dir():
         raise CaptureError(archive, "is not a folder", "Name a folder of captures or photos")
     sources, rows, taken = [], [], set()
@@ -190,13 +190,13 @@ def _is_recording(files: list[Path], folders: list[Path]) -> bool:
 
 
 def _has_one_frame_folder(folders: list[Path]) -> bool:
-    """Whether the logs belong to frames in a subfolder, and are not a stray file above a whole archive."""
+    """Tell whether the logs belong to frames in a subfolder, and are not a stray file above a whole archive."""
     filled = [sub for sub in folders if _having(_tree(sub), IMAGE_SUFFIXES | VIDEO_SUFFIXES)]
     return len(filled) == 1 and (filled[0].name in _LOG_FOLDERS or not _is_recording(*_children(filled[0])))
 
 
 def _with_logs(file: Path, neighbours: list[Path]) -> list[Path]:
-    """A video's logs carry its name."""
+    """Return a file and its logs. A video's logs carry its name."""
     logs = file.with_name(file.stem.removeprefix("VID_") or file.name)
     nested = _children(logs)[0] if file.stem.startswith("VID_") and logs.is_dir() else []
     return [path for path in (*neighbours, *nested) if path.name.startswith(file.stem)]

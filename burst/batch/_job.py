@@ -90,7 +90,7 @@ def _scores(job: Job, capture: Burst, result: Result, summary: dict[str, Any], h
 
 
 def needed_bytes(source: Source, recipe: Recipe) -> int:
-    """From the headers alone; 0 where the job will end before it needs any."""
+    """Return a job's memory, from the headers alone; 0 where it will end before it needs any."""
     try:
         capture = load(source.paths, **recipe.load)
     except Exception:  # The worker meets it again, and it then costs this burst only.

@@ -37,7 +37,7 @@ class Output:
 
     @contextmanager
     def drafts(self) -> Iterator[Path]:
-        """A hidden folder for the workers to write in, so that a killed one leaves nothing among the photos."""
+        """Yield a hidden folder for the workers to write in, so that a killed one leaves nothing among the photos."""
         drafts = self.folder / MARKER / secrets.token_hex(6)
         try:
             drafts.mkdir(parents=True)
@@ -62,7 +62,7 @@ class Output:
         return None
 
     def obstacle(self, source: Source) -> Row | None:
-        """A file is replaced only if a batch wrote it."""
+        """Return a row for a file that is in the output's way, or None. A file is replaced only if a batch wrote it."""
         paths = (self._path(source, suffix) for suffix in (self.recipe.suffix, ".json"))
         taken = [path for path in paths if os.path.lexists(path)]
         if not taken or "batch" in self._record(source):

@@ -87,7 +87,7 @@ def _is_pause(before: _Shot, after: _Shot) -> bool:
 
 
 def _step_px(before: _Shot, after: _Shot) -> np.ndarray | None:
-    """How far the view moved, in thumbnail pixels; None if the two are not neighbours in a burst."""
+    """Return how far the view moved, in thumbnail pixels; None if the two are not neighbours in a burst."""
     if _is_pause(before, after):
         return None
     if before.detail is None or after.detail is None:
@@ -107,7 +107,7 @@ def _with_detail(shot: _Shot) -> _Shot | tuple[Path, CaptureError]:
 
 
 def _small_grey(path: Path) -> np.ndarray:
-    """A thumbnail on a roughly perceptual scale."""
+    """Return a thumbnail on a roughly perceptual scale."""
     if image_format(path) == "Jpeg":
         with JpegImagePlugin.JpegImageFile(path) as image:
             size = image.size

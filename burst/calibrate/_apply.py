@@ -62,7 +62,7 @@ def apply_profile(
 
 
 def _scale(name: str, fields: dict[str, Any], capture: Burst) -> float:
-    """The capture's pixels per pixel of the profile."""
+    """Return the capture's pixels per pixel of the profile."""
     if "width" not in fields:
         return 1.0
     across, down = capture.width / fields["width"], capture.height / fields["height"]
@@ -73,7 +73,10 @@ def _scale(name: str, fields: dict[str, Any], capture: Burst) -> float:
 
 
 def _stated_readout_is_better(known: dict[str, Any], capture: Burst, same_mode: bool) -> bool:
-    """A sensor has a readout time for each mode, and a stated one is exact unless the profile shows it wrong."""
+    """Tell whether the files' readout time should overrule the profile's.
+
+    A sensor has a readout time for each mode, and a stated one is exact unless the profile shows it wrong.
+    """
     if "readout_ns" not in known or capture.camera.readout_ns is None:
         return False
     sigma_ns = known["sigma"].get("readout_ns", 0)
@@ -82,7 +85,7 @@ def _stated_readout_is_better(known: dict[str, Any], capture: Burst, same_mode: 
 
 
 def _restated(capture: Burst, known: dict[str, Any], scale: float) -> Burst:
-    """The capture as if its files had said what the profile knows."""
+    """Return the capture as if its files had said what the profile knows."""
     camera = capture.camera
     changes: dict[str, Any] = {
         key: known[key] for key in ("facing", "sensor_orientation") if key in known and getattr(camera, key) is None
@@ -140,7 +143,10 @@ def _iso(capture: Burst, reference: int | None) -> int | None:
 
 
 def _noise_at(entries: list[dict[str, Any]], iso: int | None) -> NoiseModel | None:
-    """Between measured ISOs, by a power law. Beyond them, as an amplifier would; but nobody knows what a JPEG does."""
+    """Return the noise model at an ISO.
+
+    Between measured ISOs it follows a power law, and beyond them an amplifier's, which a JPEG does not obey.
+    """
     entries = sorted((each for each in entries if bool(each["iso"]) == bool(iso)), key=lambda each: each["iso"] or 0)
     if not entries:
         return None

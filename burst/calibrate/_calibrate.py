@@ -96,7 +96,7 @@ def calibrate(
 
 
 def _with_motion(recordings: list[Recording]) -> list[Recording]:
-    """Those that can share one rig with the longest."""
+    """Return the recordings that can share one calibration with the longest."""
     moving = sorted((each for each in recordings if each.clips), key=lambda each: -len(each.clips))
     axes = [each.calibration.cam_from_gyro for each in moving if each.calibration]
     alike = [each for each, own in zip(moving, axes, strict=True) if np.allclose(own, axes[0], atol=0.1)]
@@ -107,7 +107,7 @@ def _with_motion(recordings: list[Recording]) -> list[Recording]:
 
 
 def _of_geometry(fit: geometry.Geometry, recordings: list[Recording]) -> tuple[_Estimates, dict[str, Any]]:
-    """Values with their deviations, and the facts that go with them."""
+    """Return the fitted values with their deviations, and the facts that go with them."""
     calibration, sigma, gain = fit.rigs[0], fit.sigma, np.exp(fit.values[geometry.LOG_GAIN])
     # A shutter that rolls the other way starts at the far edge, where the stamp then belongs.
     reverse = calibration.readout_s < -2 * sigma[geometry.READOUT_S]
@@ -152,7 +152,7 @@ def _rests(recordings: list[Recording], units: str | None) -> list[Rest]:
 
 
 def _pooled(estimates: list[tuple[Any, Any]]) -> tuple[Any, Any]:
-    """The weighted mean. Where recordings disagree beyond their deviations, the value drifts by that much."""
+    """Return the weighted mean. Where recordings disagree beyond their deviations, the value drifts by that much."""
     values, sigmas = (np.array(part, float) for part in zip(*estimates, strict=True))
     weights = 1 / np.maximum(sigmas, 1e-12) ** 2
     total = weights.sum(0)

@@ -1,7 +1,7 @@
-"""What one run of tracked frames says about the rig, once all that may imitate the rig is allowed for.
+"""Weighs what one run of tracked frames says about the calibration, allowing for all that may imitate it.
 
 A linear mixed model. Each corner has its own place and drift (parallax, traffic). The frames share the flows of
-`_wander`. All of these are integrated out.
+`_gyro_drift`. All of these are integrated out.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ _TAIL = 4.0  # degrees of freedom of the Student distributions that corners' noi
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """−2 log likelihood of a step d in the rig's values: cost − 2 pull' d + d' information d."""
+    """−2 log likelihood of a step d in the calibration: cost − 2 pull' d + d' information d."""
 
     information: np.ndarray
     pull: np.ndarray
@@ -45,7 +45,9 @@ class Clip:
         self._typical_drift_px2, self._inverse_depth = 1.0, 0.0
 
     def steadied(self, calibration: CameraImuCalibration) -> np.ndarray:
-        """(frames, corners, 2): the tracks with the rig's turns undone, less their place in the reference frame."""
+        """Return the tracks with the camera's turns undone, less their place in the reference frame: (frames, corners,
+        2).
+        """
         corners, timing, path = self.corners, self.timing, CameraPath(self.gyro, self.timing, calibration)
         steps = int(np.clip(timing.exposure_s.max() / 0.002, 1, 32))
         during_s = timing.exposure_s[:, None, None] * (np.arange(steps) + 0.5) / steps
@@ -72,7 +74,10 @@ class Clip:
     def linearise(
         self, calibration: CameraImuCalibration, perturb: list[CameraImuCalibration], steps: np.ndarray
     ) -> None:
-        """`perturb` are `calibration` with each value in turn moved by its step."""
+        """Take the tracks' derivatives by the calibration.
+
+        `perturb` are `calibration` with each value in turn moved by its step.
+        """
         here = self.steadied(calibration)
         slopes = np.stack([here - self.steadied(other) for other in perturb], -1) / steps
         columns = self.corners.axes @ np.concatenate([self._flows, slopes, here[..., None]], -1)
@@ -80,7 +85,7 @@ class Clip:
         self._sum()
 
     def quadratic(self, variances: np.ndarray) -> Quadratic:
-        """For these variances of the `KINDS`."""
+        """Return the quadratic cost of a step, for these variances of the `KINDS`."""
         # Steady travel looks like gyro bias. The corners' own drift and the scene's nearness say how likely it is.
         drift = _SHARED_DRIFT**2 * self._typical_drift_px2 / (self._focal_px * self.half_s) ** 2
         drift += (_HAND_M_S * self._inverse_depth) ** 2
@@ -93,13 +98,15 @@ class Clip:
         return Quadratic(rest[:-1, :-1], rest[:-1, -1], float(rest[-1, -1]))
 
     def wander_seen(self, step: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """(2, KINDS): each kind's sum of squares and degrees of freedom, given the rig's step and covariance."""
+        """Return (2, KINDS): each kind's sum of squares and degrees of freedom, given the calibration's step and
+        covariance.
+        """
         values = self._response @ np.append(-step, 1)
         spread = np.diag(self._covariance) + ((self._response[:, :-1] @ covariance) * self._response[:, :-1]).sum(1)
         return np.array([np.bincount(self._kinds, each)[:KINDS] for each in (values**2, 1 - spread / self._prior)])
 
     def reweigh(self, step: np.ndarray) -> None:
-        """Learn each corner's noise and drift from what is left after the rig's `step`."""
+        """Learn each corner's noise and drift from what is left after the calibration's `step`."""
         wander = self._response @ np.append(-step, 1)
         self._inverse_depth = 0.0 if self.translation_m is None else float(wander[-1])
         left = self._columns @ np.concatenate([-wander, -step, [1]])
@@ -123,7 +130,7 @@ class Clip:
         self._sum()
 
     def _sum(self) -> None:
-        """The normal equations, with each series' own place and drift integrated out."""
+        """Sum the normal equations, with each series' own place and drift integrated out."""
         weights, count = self._weights, self._columns.shape[-1]
         weighted = self._own.swapaxes(1, 2) * weights[:, None]
         own = weighted @ self._own + np.diag([1e-12, 1, 1, 1]) / self._drift_px2[:, None, None]
@@ -135,5 +142,5 @@ class Clip:
 
 
 def _by_corner(values: np.ndarray) -> np.ndarray:
-    """Each series gets the sum over its corner's two."""
+    """Give each series the sum over its corner's two."""
     return np.repeat(values.reshape(-1, 2).sum(1), 2)

@@ -81,7 +81,7 @@ _PARSERS: dict[str, _Parser] = {key: parse for key, (parse, _) in CAMERA_KEYS.it
 
 
 def parse_profile(path: Path) -> dict[str, Any]:
-    """The fields of a `CameraProfile`."""
+    """Return the fields of a `CameraProfile`."""
     with decoding(path, "profile"):
         if path.exists() and (not path.is_file() or path.stat().st_size > _MOST_BYTES):
             raise CaptureError(path, "is not a camera profile", _REMEDY)
@@ -116,5 +116,5 @@ def checked_fields(source: str | Path, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def rounded(values: Any) -> Any:
-    """Plain floats of seven digits, in tuples."""
+    """Return the values as plain floats of seven digits, in tuples."""
     return tuple(map(rounded, values)) if np.ndim(values) else float(f"{values:.7g}")

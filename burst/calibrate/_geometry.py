@@ -54,7 +54,7 @@ def own_values(recording: int) -> slice:
 
 
 def fit_geometry(recordings: list[Recording], progress: Callable[[float], None]) -> Geometry:
-    """Every recording must have clips."""
+    """Fit one camera–IMU calibration to all recordings. Every recording must have clips."""
     problem = _Problem(recordings)
     camera = recordings[0].capture.camera
     reported = camera.extra.get("stabilisation")
@@ -151,7 +151,7 @@ class _Problem:
         return _Account(values, variance, (volume - cost) / 2)
 
     def _jackknife(self, step: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """The variances that the clips' disagreement implies. It shows what the model lacks."""
+        """Return the variances that the clips' disagreement implies. It shows what the model lacks."""
         if len(self.clips) < 4:
             return np.zeros_like(step)
         moves = []
@@ -166,7 +166,9 @@ class _Problem:
         return variance
 
     def _advanced(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """No further than the linearisation holds, and along the valley in which the shifts stay as they are."""
+        """Take a step no further than the linearisation holds, and along the valley in which the shifts stay as they
+        are.
+        """
         step = step / max(1, abs(step[LOG_FOCAL]) / 0.3, abs(step[K1]) / 0.15, abs(step[READOUT_S]) / 0.015)
         moved = values + step
         if abs(step[STABILISED]) > 1e-4:
@@ -184,7 +186,7 @@ class _Problem:
             )
 
     def _step(self, values: np.ndarray, mean: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The best step, its covariance, and −2 log posterior after it."""
+        """Return the best step, its covariance, and −2 log posterior after it."""
         information, pull = np.diag(sigma**-2), (mean - values) / sigma**2
         cost = float(pull @ (mean - values))
         for index, clip in self.clips:
@@ -198,7 +200,7 @@ class _Problem:
         return step, covariance, cost - float(step @ pull)
 
     def _learn_wander(self, step: np.ndarray, covariance: np.ndarray) -> None:
-        """MacKay's fixed point for the marginal likelihood."""
+        """Update the drift's variances by MacKay's fixed point for the marginal likelihood."""
         seen = np.zeros((len(self.recordings), 2, KINDS))
         for index, clip in self.clips:
             places = self.places(index)
@@ -207,6 +209,9 @@ class _Problem:
 
 
 def _white_noise(gyro: ImuLog) -> float:
-    """In rad/√s, from third differences, which a hand's motion hardly reaches. An engine's does, hence the cap."""
+    """Return the gyro's noise density in rad/√s, from third differences.
+
+    A hand's motion hardly reaches those; an engine's does, hence the cap.
+    """
     each = 1.48 * np.median(abs(np.diff(gyro.values, 3, axis=0))) / 20**0.5
     return float(np.clip(each * np.sqrt(np.median(np.diff(gyro.timestamp_ns)) * 1e-9), 2e-5, 5e-4))

@@ -19,7 +19,10 @@ def wander_flows(
     elapsed_s: np.ndarray,
     translation_m: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(frames, corners, 2, n) flows, and the kind of each. The last is the parallax of a scene one metre away."""
+    """Return the (frames, corners, 2, n) flows that drift may cause, and the kind of each.
+
+    The last is the parallax of a scene one metre away.
+    """
     calibration, start_s = path.calibration, path.timing.start_s
     # Flows are taken where the reference has each corner. Taken along its track, a zoom to one point would explain all.
     turns, travels = _flows(np.broadcast_to(steadied[reference], steadied.shape), calibration)
@@ -49,7 +52,7 @@ def wander_flows(
 
 
 def _flows(points: np.ndarray, calibration: CameraImuCalibration) -> tuple[np.ndarray, np.ndarray]:
-    """(frames, corners, 2, 3) each: pixels per radian of turn, and per unit of travel over distance."""
+    """Return pixels per radian of turn, and per unit of travel over distance: (frames, corners, 2, 3) each."""
     x, y = np.moveaxis((points - calibration.principal_point_px) / calibration.focal_px, -1, 0).clip(-3, 3)
     one, zero = np.ones_like(x), np.zeros_like(x)
     both = np.array([[[x * y, -1 - x * x, y], [1 + y * y, -x * y, -x]], [[-one, zero, x], [zero, -one, y]]])
@@ -58,14 +61,16 @@ def _flows(points: np.ndarray, calibration: CameraImuCalibration) -> tuple[np.nd
 
 
 def _fields(points: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
-    """(corners, 2, 12): every quadratic flow."""
+    """Return a basis of all quadratic flows, (corners, 2, 12)."""
     x, y = ((points - calibration.principal_point_px) / calibration.focal_px).T.clip(-3, 3)
     powers = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y]) * calibration.focal_px
     return np.kron(np.eye(2), powers[:, None])
 
 
 def _leaks(path: CameraPath, scan: np.ndarray) -> np.ndarray:
-    """(frames, corners, 3) rolls. A stabilised lens looks off the phone's axis, so pitch and yaw leak into roll."""
+    """Return the (frames, corners, 3) rolls that pitch and yaw leak into, since a stabilised lens looks off the phone's
+    axis.
+    """
     calibration, timing = path.calibration, path.timing
     at_s = (timing.start_s + timing.exposure_s / 2)[:, None] + scan * calibration.readout_s + calibration.offset_s
     time_s, logged = excerpt(path.gyro, timing.origin_ns, at_s.min(), at_s.max())

@@ -12,7 +12,7 @@ _OTHER_LENS = 1.4  # a phone's lenses differ by 1.6 times or more; a video's cro
 
 
 def identity_of(capture: Burst) -> tuple[dict[str, Any], Pixels | None]:
-    """The profile's fields that name a camera, and the first readable frame, which holds some of them."""
+    """Return the profile's fields that name a camera, and the first readable frame, which holds some of them."""
     pixels, camera = None, capture.camera
     for frame in capture.frames[:3]:
         with suppress(CaptureError):
@@ -25,7 +25,7 @@ def identity_of(capture: Burst) -> tuple[dict[str, Any], Pixels | None]:
 
 
 def check_same_device(name: str, ours: dict[str, Any], other: str, theirs: dict[str, Any], remedy: str) -> None:
-    """Only what both sides state can differ."""
+    """Refuse two identities that name different cameras. Only what both sides state can differ."""
     for key in ("model", "camera_id", "facing"):
         if ours.get(key) and theirs.get(key):
             first, second = sorted((ours[key].casefold(), theirs[key].casefold()), key=len)

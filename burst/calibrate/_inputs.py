@@ -16,7 +16,10 @@ Source = Burst | str | os.PathLike[str]
 
 
 def open_captures(sources: Source | Iterable[Source], **options: Any) -> list[Burst]:
-    """Each source is a capture, but loose pictures make one together. A lone gyro log becomes one without frames."""
+    """Open the sources.
+
+    Each source is a capture, but loose pictures make one together. A lone gyro log becomes one without frames.
+    """
     named = [sources] if isinstance(sources, Burst | str | os.PathLike) else list(sources)
     if not named:
         raise CaptureError("CAPTURE", "names nothing", "Name one or more captures")
@@ -43,7 +46,7 @@ def _open(path: Path, options: dict[str, Any]) -> Burst:
 
 
 def common_identity(captures: list[Burst]) -> dict[str, Any]:
-    """The profile's fields that say which camera it is of. Captures of different cameras are refused."""
+    """Return the profile's fields that say which camera it is of. Captures of different cameras are refused."""
     known: dict[str, Any] = {}
     for capture in captures:
         if capture.frames:

@@ -80,7 +80,7 @@ def _table(alike: list[tuple[DecodedFrame, np.ndarray]], channel: int | None) ->
 
 
 def fit_noise_models(samples: Sequence[NoiseSamples]) -> list[dict[str, Any]]:
-    """A profile's `noise` entries."""
+    """Fit the entries of a profile's `noise`."""
 
     def key(each: NoiseSamples) -> tuple[str, int]:
         return each.kind, each.iso or 0
@@ -99,7 +99,10 @@ def fit_noise_models(samples: Sequence[NoiseSamples]) -> list[dict[str, Any]]:
 
 
 def _fit(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-    """Shot, read and their deviations. What grows with texture is aliasing and misalignment, and varies widely."""
+    """Fit shot and read noise, with their deviations.
+
+    What grows with texture is aliasing and misalignment, and varies widely.
+    """
     from scipy.optimize import nnls
 
     columns = np.column_stack([np.maximum(signal, 0), np.ones_like(signal), texture])

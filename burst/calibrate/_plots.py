@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def plot_allan(axes: Axes, profile: CameraProfile) -> None:
-    """Each gyro axis's Allan deviation, give or take two standard deviations, and the line of its white noise."""
+    """Plot each gyro axis's Allan deviation, give or take two standard deviations, and the line of its white noise."""
     axes.set(title="Gyroscope at rest", xlabel="averaging time (s)", ylabel="Allan deviation (rad/s)")
     if not profile.allan:
         return _say(axes, "No log at rest")
@@ -27,7 +27,7 @@ def plot_allan(axes: Axes, profile: CameraProfile) -> None:
 
 
 def plot_noise(axes: Axes, profile: CameraProfile) -> None:
-    """The noise of green against its signal, at each ISO, give or take two standard deviations."""
+    """Plot the noise of green against its signal, at each ISO, give or take two standard deviations."""
     axes.set(title="Image noise", xlabel="signal (1 is white)", ylabel="standard deviation")
     if not profile.noise:
         return _say(axes, "No noise model")

@@ -55,7 +55,7 @@ class CameraProfile:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> CameraProfile:
-        """A file that is not a profile raises `CaptureError`."""
+        """Read a profile. A file that is not a profile raises `CaptureError`."""
         return cls(**parse_profile(Path(path)))
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -77,7 +77,7 @@ def study(capture: Burst, progress: Callable[[float], None]) -> Recording:
 
 
 def _liveliest(capture: Burst) -> int:
-    """The first frame of the stretch over which the gyro's rate changes most."""
+    """Return the first frame of the stretch over which the gyro's rate changes most."""
     timing, gyro = frame_timing(capture), capture.gyro
     if timing is None or gyro is None or len(gyro.values) < 2:
         return 0
@@ -88,7 +88,7 @@ def _liveliest(capture: Burst) -> int:
 
 
 def _match(recording: Recording, capture: Burst, runs: list[tuple[np.ndarray, Corners]]) -> str | None:
-    """Fill in the rig and the clips, or say why not."""
+    """Fill in the calibration and the clips, or say why not."""
     timing, calibration = frame_timing(capture), nominal_calibration(capture)
     if capture.gyro is None:
         return "there is no gyro log"
@@ -120,7 +120,7 @@ def _match(recording: Recording, capture: Burst, runs: list[tuple[np.ndarray, Co
 
 
 def _logged(path: CameraPath, reference: int) -> np.ndarray:
-    """Which frames an unbroken log ties to the reference."""
+    """Tell which frames an unbroken log ties to the reference."""
     timing: FrameTiming = path.timing
     end_s = timing.start_s + timing.exposure_s + path.calibration.readout_s
     span_s = np.minimum(timing.start_s, timing.start_s[reference]), np.maximum(end_s, end_s[reference])
@@ -130,7 +130,7 @@ def _logged(path: CameraPath, reference: int) -> np.ndarray:
 def _longest_motion(
     runs: list[tuple[np.ndarray, Corners]], calibration: CameraImuCalibration
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The longest chain of followed frames, and the shift and roll along it, as `synchronise` takes them."""
+    """Return the longest chain of followed frames, and the shift and roll along it, as `synchronise` takes them."""
     along = np.array(
         [1.0, 0] if calibration.readout_direction in ("down", "up") else [0, 1.0]
     )  # one scan line has no shear

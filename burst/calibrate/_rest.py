@@ -29,7 +29,10 @@ class Rest:
 
 
 def at_rest(gyro: ImuLog) -> Rest | None:
-    """From the log's longest still stretch; None if there is none, or if its noise was filtered away."""
+    """Measure the gyro in the log's longest still stretch.
+
+    Returns None if there is none, or if its noise was filtered away.
+    """
     if len(gyro.values) < 50:
         return None
     stretch = _stillest(gyro)
@@ -51,7 +54,7 @@ def at_rest(gyro: ImuLog) -> Rest | None:
 
 
 def _allan(rates: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The overlapping Allan deviation for clusters of these sizes, and its relative error under white noise."""
+    """Return the overlapping Allan deviation for clusters of these sizes, and its relative error under white noise."""
     angle = np.concatenate([np.zeros((1, 3)), np.cumsum(rates - rates.mean(0), 0)])
     variance = [((angle[2 * m :] - 2 * angle[m:-m] + angle[: -2 * m]) ** 2).mean(0) / (2 * m * m) for m in sizes]
     freedom = (1.5 * len(rates) / sizes - 2) * 4 * sizes**2.0 / (4 * sizes**2.0 + 5)

@@ -34,7 +34,7 @@ def table_of(profile: dict[str, Any]) -> Iterator[str]:
 
 
 def mount_deg(R_cam_from_imu: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest arrangement of whole axes, and the rotation vector, in camera axes, that is left."""
+    """Return the nearest arrangement of whole axes, and the rotation vector, in camera axes, that is left."""
     matrix = np.array(R_cam_from_imu)
     axes = np.sign(matrix) * (abs(matrix) == abs(matrix).max(1, keepdims=True))
     return axes, np.degrees(cv2.Rodrigues(matrix @ axes.T)[0].ravel())
@@ -78,7 +78,7 @@ def _remarks(profile: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _give_or_take(value: Any, sigma: Any) -> str:
-    """To two digits of the deviation."""
+    """Write a value and its deviation, to two digits of the deviation."""
     if not sigma:
         return f"{value:.5g}"
     digits = min(max(1 - math.floor(math.log10(sigma)), 0), 4)

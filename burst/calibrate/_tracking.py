@@ -36,7 +36,7 @@ class Corners:
     """(corners, 2) along `axes`, up to a common factor."""
 
     def moved(self, points: np.ndarray, frame: int) -> np.ndarray | None:
-        """Where the reference's `points` lie in a frame, by a smooth flow that most corners agree on."""
+        """Return where the reference's `points` lie in a frame, by a smooth flow that most corners agree on."""
         start, end = self.positions[[self.reference, frame]][:, self.seen[frame]]
         if len(start) < 8:
             return None
@@ -57,7 +57,10 @@ class Corners:
 
 
 def follow(decoded_frames: Sequence[DecodedFrame]) -> Corners:
-    """Each frame is matched with the middle one, so errors do not add up along the run."""
+    """Track corners through a run of frames.
+
+    Each frame is matched with the middle one, so errors do not add up along the run.
+    """
     reference, (images, factor) = len(decoded_frames) // 2, _images(decoded_frames)
     points = _corners(images[reference])
     if len(points) < 8:
@@ -96,7 +99,7 @@ def _images(decoded_frames: Sequence[DecodedFrame]) -> tuple[list[np.ndarray], i
 
 
 def _corners(image: np.ndarray) -> np.ndarray:
-    """Far enough apart for their errors to be independent."""
+    """Find corners that are far enough apart for their errors to be independent."""
     mask = np.zeros(image.shape, np.uint8)
     mask[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = 1
     apart = max(17.0, (image.size / _CORNERS) ** 0.5 * 0.6)
@@ -105,7 +108,7 @@ def _corners(image: np.ndarray) -> np.ndarray:
 
 
 def _chained(images: list[np.ndarray], points: np.ndarray, reference: int) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-    """By frame, each corner's rough position and the 2×2 stretch of its surroundings."""
+    """Return, by frame, each corner's rough position and the 2×2 stretch of its surroundings."""
     low, high = np.quantile(images[reference][::4, ::4], [0.002, 0.998])
     codes = [np.clip((image - low) * (255 / (high - low + 1e-6)), 0, 255).astype(np.uint8) for image in images]
     shrink = max(min(images[0].shape) // 96, 1)
@@ -137,7 +140,10 @@ def _warped(H: np.ndarray, points: np.ndarray) -> np.ndarray:
 def _matched(
     image: np.ndarray, template: np.ndarray, points: np.ndarray, stretch: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Lucas-Kanade: positions, which of them hold, the gradient energy common to both frames, and the mean misfit."""
+    """Match by Lucas-Kanade.
+
+    Returns the positions, which of them hold, the gradient energy common to both frames, and the mean misfit.
+    """
     for _ in range(6):
         patches = _patches(image, points, stretch)
         gradient, difference = (patches[:, 1:] + template[:, 1:]) / 2, patches[:, 0] - template[:, 0]
@@ -154,7 +160,7 @@ def _matched(
 
 
 def _patches(image: np.ndarray, points: np.ndarray, stretch: np.ndarray) -> np.ndarray:
-    """(n, 3, samples): value and gradient along the reference's axes, each less its mean."""
+    """Return (n, 3, samples): value and gradient along the reference's axes, each less its mean."""
     at = np.nan_to_num(points[:, None] + _GRID @ stretch.swapaxes(1, 2)).clip(1, np.array(image.shape[::-1]) - 2.001)
     patches = np.empty((len(points), 3, len(_GRID)))
     _sample(image, at, patches)
@@ -164,7 +170,7 @@ def _patches(image: np.ndarray, points: np.ndarray, stretch: np.ndarray) -> np.n
 
 @inline
 def _spline(t: float) -> tuple[tuple[float, float, float, float], tuple[float, float, float, float]]:
-    """A cubic B-spline's four weights, and their derivatives."""
+    """Return a cubic B-spline's four weights, and their derivatives."""
     s = 1 - t
     weights = s**3 / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t**3 / 6
     return weights, (-s * s / 2, t * (1.5 * t - 2), s * (2 - 1.5 * s), t * t / 2)
@@ -172,7 +178,7 @@ def _spline(t: float) -> tuple[tuple[float, float, float, float], tuple[float, f
 
 @jit
 def _sample(image: np.ndarray, at: np.ndarray, out: np.ndarray) -> None:
-    """OpenCV's interpolators round positions to 1/32 px and pull them toward whole pixels; a B-spline does neither."""
+    """Sample by a B-spline. OpenCV's interpolators round positions to 1/32 px and pull them toward whole pixels."""
     for patch in range(at.shape[0]):
         for sample in range(at.shape[1]):
             x, y = at[patch, sample, 0], at[patch, sample, 1]

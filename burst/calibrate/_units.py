@@ -10,7 +10,7 @@ from capture_format import ImuLog
 
 
 def in_radians(gyro: ImuLog, units: str | None) -> ImuLog:
-    """`units`, `rad` or `deg`, settles only a log that does not state its own."""
+    """Return the log in rad/s. `units`, `rad` or `deg`, settles only a log that does not state its own."""
     if gyro.units_known or units is None:
         return gyro
     return replace(gyro, values=np.radians(gyro.values) if units == "deg" else gyro.values, units_known=True)

@@ -14,7 +14,7 @@ from burst.cli._console import say
 
 
 def run_batch(folder: Path, output: Path, **options: Any) -> None:
-    """Exits with 1 if a burst failed, else with 2 if one was bad input."""
+    """Process an archive. Exits with 1 if a burst failed, else with 2 if one was bad input."""
     counts = Counter(row.status for row in batch.run(folder, output, progress=say, **options))
     say(f"{', '.join(f'{count} {status}' for status, count in sorted(counts.items()))}; see {output / NAME}")
     if counts["failed"] or counts["refused"]:

@@ -16,7 +16,7 @@ import typer
 
 
 def parse_frames(text: str | slice) -> slice:
-    """`A:B` or `A:B:STEP`, as in Python."""
+    """Parse `A:B` or `A:B:STEP`, as in Python."""
     if isinstance(text, slice):
         return text
     if not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:\d+)?", text.strip()):

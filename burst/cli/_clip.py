@@ -115,7 +115,7 @@ def _writes_ten_bits(encoder: str) -> bool:
 
 
 def _sound_packets(container: Any, original: Any, output: Path) -> Iterator[Any]:
-    """The source's sound, unchanged, for the tracks that the output's format can hold."""
+    """Yield the source's sound, unchanged, for the tracks that the output's format can hold."""
     copies = {}
     for stream in original.streams.audio:
         try:

@@ -10,7 +10,7 @@ from typing import Any
 
 
 def say(text: str) -> None:
-    """Control characters in a file's name must not reach the terminal."""
+    """Print a message. Control characters in a file's name must not reach the terminal."""
     from capture_format._shared.text import printable
 
     print(printable(text), file=sys.stderr, flush=True)
@@ -18,7 +18,7 @@ def say(text: str) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, float], None] | None]:
-    """One bar per stage on a terminal; nothing elsewhere."""
+    """Show one bar per stage on a terminal, and nothing elsewhere."""
     if not sys.stderr.isatty():
         yield None
         return

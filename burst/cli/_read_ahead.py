@@ -15,7 +15,7 @@ _MOST_PIXELS = 100e6  # memory has not been checked yet
 
 @contextmanager
 def reading_ahead(capture: Burst, threads: int | None) -> Iterator[Burst]:
-    """The same capture, whose frames' first `read` may already be done."""
+    """Yield the same capture, while its frames' first `read` runs in the background."""
     count = 0 if threads == 1 else int(_MOST_PIXELS // (capture.width * capture.height))
     pool = ThreadPoolExecutor(1)
     # From the last, since the pipeline starts on the first. Only files of their own: a video is slow to read backwards.

@@ -21,7 +21,7 @@ _MOST_QUADS = 400_000
 _CELL_PX, _MOST_CELLS = 32, 32  # cells along the longer side
 _GHOST_SAMPLES = 7  # the side of a mean that leaves little of a frame's noise
 _LEVELS = 8
-_NOISE_DOUBT = 0.03
+_NOISE_UNCERTAINTY = 0.03
 """About how well the noise's variance is known. So much of it is left in, and a smaller error is not resolved."""
 
 
@@ -63,12 +63,12 @@ def score_held_out(
         return None
     variance = float(np.mean([variance for _, variance in parts]))
     errors = np.mean([errors for errors, _ in parts], 0)
-    doubt = _NOISE_DOUBT * variance + 1e-12
-    error = float(errors.mean(dtype=float)) + doubt
+    uncertainty = _NOISE_UNCERTAINTY * variance + 1e-12
+    error = float(errors.mean(dtype=float)) + uncertainty
     cells = max(merged.source.data.shape[:2]) // _CELL_PX
     size = [max(1, round(side * min(cells, _MOST_CELLS) / max(errors.shape))) for side in errors.shape[::-1]]
     return HeldOutScore(
-        psnr_db=decibels((error + np.hypot(error, 2 * doubt)) / 2),  # positive, and still rising with the error
+        psnr_db=decibels((error + np.hypot(error, 2 * uncertainty)) / 2),  # positive, and still rising with the error
         cell_errors=cv2.resize(errors, size, interpolation=cv2.INTER_AREA),
         noise_variance=variance,
     )

@@ -64,7 +64,7 @@ class _Finding:
 
 
 def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
-    """From the log if it explains the frames, or else from how they differ."""
+    """Find the blur from the log if it explains the frames, or else from how they differ."""
     capture, frame = aligned.capture, aligned.reference_frame.frame
     lost = aligned.registration.sigma_px > aligned.registration.scatter * _MOST_SIGMA * max(*frame.shape, 1000)
     if lost.sum() > (len(lost) - 1) / 2 and not aligned.prior.offset_is_known:
@@ -118,7 +118,7 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
 
 
 def _unregistered(capture: Burst, aligned: AlignedBurst) -> AlignedBurst:
-    """Where most frames are lost, what the registration made of the rig and the clock is not to be believed."""
+    """Drop the fitted calibration and clock, which are not to be believed where most frames are lost."""
     motion = replace(aligned.registration.motion, calibration=nominal_calibration(capture), path=None)
     sync = ClockSync(reason="the frames could not be registered finely")
     return replace(aligned, registration=replace(aligned.registration, motion=motion, sync=sync))

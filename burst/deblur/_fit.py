@@ -75,7 +75,10 @@ class Estimator:
         ]
 
     def from_log(self, path: CameraPath, sigmas: CalibrationSigmas) -> BlurFit | None:
-        """None where the frames have no patch to judge a kernel by."""
+        """Fit the blur, starting from the gyro's path.
+
+        Returns None where the frames have no patch to judge a kernel by.
+        """
         sync = self.aligned.registration.sync
         if not (patches := self._patches(path, _PATCHES if len(self.kept_indices) == 1 else _PATCHES // 2)):
             return None
@@ -109,7 +112,10 @@ class Estimator:
         )
 
     def from_frames(self, path: CameraPath) -> BlurFit | None:
-        """With only a guess at the `path`. Low frequencies come first, since they lead the right way from afar."""
+        """Fit the blur from a mere guess at the `path`.
+
+        Low frequencies come first, since they lead the right way from afar.
+        """
         sigmas, fit = CalibrationSigmas(offset_s=0, focal_share=0, bias_rad_s=0, ois_gain=0), None
         self._follow(self._trajectories(path))
         for coarseness, count in _BLIND_ROUNDS:
@@ -226,7 +232,10 @@ def _evidence(fit: Refinement, spectra: Spectra) -> float:
 
 
 def _spared(trajectories: BlurTrajectories, agreed: np.ndarray, factor: int, nodes: np.ndarray) -> BlurTrajectories:
-    """Where the other frames disown the reference, a subject moved. Its blur is not the camera's, and is left alone."""
+    """Remove the blur where the other frames disagree with the reference.
+
+    A subject moved there, and its blur is not the camera's.
+    """
     x, y = np.moveaxis(nodes / factor, -1, 0).astype(np.float32)
     agreed = cv2.blur(agreed, (int(trajectories.spacing_px / factor) | 1,) * 2)
     trust = np.clip(cv2.remap(agreed, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE) / 0.4 - 0.5, 0, 1)
@@ -250,7 +259,9 @@ def kernel_grid(
 
 
 def _corrections(fit: Refinement, spectra: Spectra, blur_index: int, points: np.ndarray, steps: int) -> np.ndarray:
-    """(points, steps, 2): one frame's bends, with the patches' own spread between them."""
+    """Return one frame's corrections to its trajectories, (points, steps, 2), with the patches' own spread between
+    them.
+    """
     distances = ((points[:, None] - spectra.points) ** 2).sum(2)
     width = max(SIDE * spectra.step_px / 3, np.sqrt(np.median(distances.min(1)))) ** 2
     certainty = 1 - 1 / (1 + fit.cost.curvature[:, blur_index] * (0.05 * spectra.step_px) ** 2)

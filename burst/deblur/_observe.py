@@ -28,7 +28,7 @@ class Observation:
     white: float
 
     def errors(self, image: np.ndarray, robust: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The samples less their prediction, and the weight that each has until the next call."""
+        """Return the samples less their prediction, and the weight that each has until the next call."""
         errors = self.samples - self.blur_operator.forward(image)
         # A clipped sample says only that the light was at least so bright.
         weights = self.precision * ((self.samples < self.white) | (errors > 0))
@@ -45,7 +45,7 @@ def observe(
     grid: Tile,
     kernel_sigma_px: float,
 ) -> Observation | None:
-    """The samples that an image covering `grid` predicts. Kernels may be `kernel_sigma_px` off."""
+    """Return the samples that an image covering `grid` predicts. Kernels may be `kernel_sigma_px` off."""
     frame, found = source.frame, source.to_reference.origin_of(grid)
     # Cells lie alike in every tile, so that neighbours agree.
     quads = Tile(
@@ -79,7 +79,10 @@ def observe(
 def _precision(
     noise: NoiseModel, samples: np.ndarray, colour: int, kernel_sigma_px: float, rendered: bool
 ) -> np.ndarray:
-    """Besides noise, a kernel that is a little off errs in proportion to the slope."""
+    """Return each sample's inverse variance.
+
+    Besides noise, a kernel that is a little off errs in proportion to the slope.
+    """
     level = cv2.blur(samples, (3, 3))
     slope = cv2.morphologyEx(level, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) * np.float32(kernel_sigma_px / 4)
     level_error = level * np.float32(_GAIN_ERROR)

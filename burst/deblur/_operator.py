@@ -44,7 +44,10 @@ class BlurOperator:
 def blur_operator(
     sites: np.ndarray, corners: np.ndarray, trajectories: np.ndarray, shape: tuple[int, ...]
 ) -> BlurOperator:
-    """Each cell's first pixel averages an image of `shape` over its (x, y) in `corners` less its (steps, 2) trail."""
+    """Build the blur operator.
+
+    Each cell's first pixel averages an image of `shape` over its (x, y) in `corners` less its (steps, 2) trajectory.
+    """
     corners, trajectories = np.ascontiguousarray(corners, np.float32), np.ascontiguousarray(trajectories, np.float32)
     starts = np.zeros(len(corners) + 1, np.int64)
     places, shares = np.empty((2 * trajectories.size, 2), np.int32), np.empty(2 * trajectories.size, np.float32)
@@ -55,26 +58,26 @@ def blur_operator(
 
 
 def split(image: np.ndarray) -> np.ndarray:
-    """(planes, h, w) with each row's even columns before its odd ones, so that a site's samples lie side by side."""
+    """Put each row's even columns before its odd ones, in (planes, h, w), so that a site's samples lie side by side."""
     return np.concatenate([image[..., 0::2], image[..., 1::2]], -1)
 
 
 def joined(image: np.ndarray) -> np.ndarray:
-    """The inverse of `split`."""
+    """Invert `split`."""
     out, half = np.empty_like(image), image.shape[-1] // 2
     out[..., 0::2], out[..., 1::2] = image[..., :half], image[..., half:]
     return out
 
 
 def as_cells(quads: np.ndarray) -> np.ndarray:
-    """(sites, 8 × rows, 8 × columns) as samples."""
+    """Rearrange (sites, 8 × rows, 8 × columns) into cells of samples."""
     sites, height, width = quads.shape
     cells = quads.reshape(sites, height // 8, 8, width // 8, 8).transpose(1, 3, 0, 2, 4)
     return np.ascontiguousarray(cells).reshape(-1, sites, 8, 8)
 
 
 def cell_corners(top: int, left: int, rows: int, columns: int) -> np.ndarray:
-    """(rows × columns, 2): the (x, y) of each cell's first pixel."""
+    """Return the (x, y) of each cell's first pixel, (rows × columns, 2)."""
     grid = np.meshgrid(left + CELL * np.arange(columns), top + CELL * np.arange(rows))
     return np.stack(grid, -1).reshape(-1, 2).astype(np.float32)
 

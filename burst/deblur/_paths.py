@@ -19,7 +19,10 @@ def _timing(capture: Burst, aligned: AlignedBurst) -> FrameTiming | None:
 
 
 def logged_path(capture: Burst, aligned: AlignedBurst) -> CameraPath | None:
-    """By the registration's rig, or else the stated one. The log's first and last rates go on a little."""
+    """Return the gyro's path, by the registration's calibration or else the stated one.
+
+    The log's first and last rates go on a little.
+    """
     gyro, timing = capture.gyro, _timing(capture, aligned)
     if gyro is None or timing is None or len(gyro.timestamp_ns) < 4:
         return None
@@ -29,7 +32,7 @@ def logged_path(capture: Burst, aligned: AlignedBurst) -> CameraPath | None:
 
 
 def covered_frames(path: CameraPath, reference: int) -> list[int]:
-    """The reference, then the other frames whose exposure the path covers; or none."""
+    """Return the reference, then the other frames whose exposure the path covers; or none."""
     start_s, span_s = path.timing.start_s, path.timing.exposure_s + path.calibration.readout_s
     covered = (unlogged_s(path.time_s, start_s, start_s + span_s) < 0.05 * span_s) & (path.timing.exposure_s > 0)
     return (
@@ -40,7 +43,10 @@ def covered_frames(path: CameraPath, reference: int) -> list[int]:
 
 
 def guessed_path(capture: Burst, aligned: AlignedBurst, least_blur_px: float) -> CameraPath:
-    """A smooth path through the frames' poses. Where the files give no times, exposures nearly follow one another."""
+    """Return a smooth path through the frames' poses.
+
+    Where the files give no times, exposures nearly follow one another.
+    """
     from scipy.interpolate import CubicSpline
 
     count, timing = len(aligned.frames), _timing(capture, aligned)

@@ -14,7 +14,10 @@ _LAYINGS = 2  # of the blocks, in each turn
 
 
 def denoised(image: np.ndarray, sigma: float, turn: int, scales: int) -> np.ndarray:
-    """`image` is (3, h, w), one luma and two chromas. Each `turn` lays its blocks elsewhere."""
+    """Denoise by shrinking DCT blocks.
+
+    `image` is (3, h, w), one luma and two chromas. Each `turn` lays its blocks elsewhere.
+    """
     _, height, width = image.shape
     limits = np.full(64, sigma**2, np.float32)
     limits[0] = 1e-12  # a block's mean is the coarser scale's business
@@ -39,7 +42,10 @@ def _shrink(
     matrices: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Adds the blocks to out[:3] and their weights to out[3]. The gain is the garrote, 1 − threshold² / energy."""
+    """Add the shrunk blocks to out[:3] and their weights to out[3].
+
+    The gain is the garrote, 1 − threshold² / energy.
+    """
     _, height, width = planes.shape
     image, tables, plane = planes.reshape(-1), matrices.reshape(-1), height * width
     work = np.empty(256, np.float32)

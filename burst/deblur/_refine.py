@@ -1,7 +1,7 @@
 """Refines the blur against the frames, while holding it near the gyro's path (Karam 2019, equations 8.7 to 8.9).
 
-A kernel is the time spent at each pose, so it is kept as a trail of equally long steps: never negative, and of sum 1.
-Three things move the steps: the rig's values, a bend of each frame's whole path, and a smaller one in each patch.
+A kernel is the time spent at each pose, so a trajectory of equally long steps keeps it non-negative and of sum 1.
+Three things move the steps: the calibration, a bend of each frame's whole path, and a smaller one in each patch.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from burst.deblur._trajectories import Viewpoints, blur_length_px
 from burst.imu import CalibrationSigmas, CameraPath, perturb
 from burst.numerics import convolutional_distance
 
-_RIG_VALUES = [0, 1, 3, 4, 5, 6]
+_CALIBRATION_VALUES = [0, 1, 3, 4, 5, 6]
 """Of `CalibrationSigmas.vector`: clock offset, focal length, stabilisation and the three biases."""
 _BENDS, _LOCAL_BENDS = 7, 3
 _TETHER_NATS = 10.0
@@ -25,7 +25,7 @@ _EVALUATIONS = 25
 
 
 def dct_basis(count: int, steps: int) -> np.ndarray:
-    """(count, steps): a shift, a stretch, and ever finer bends of a trail, each of unit RMS."""
+    """Return (count, steps): a shift, a stretch, and ever finer bends of a trajectory, each of unit RMS."""
     phase = (np.arange(steps) + 0.5) / steps
     out = np.cos(np.pi * np.arange(count)[:, None] * phase) * np.sqrt(2)
     out[0], out[1] = 1, (phase - 0.5) * np.sqrt(12)
@@ -44,7 +44,9 @@ class Refinement:
 
 
 def centred_trajectories(view: Viewpoints, path: CameraPath, frames: Sequence[int], steps: int) -> np.ndarray:
-    """(points, frames, steps, 2) about their centroids, which is where registration puts a blurred point."""
+    """Return (points, frames, steps, 2) trajectories about their centroids, which is where registration puts a blurred
+    point.
+    """
     trajectories = np.stack([view.trajectories(path, frame, steps) for frame in frames], 1)
     return trajectories - trajectories.mean(2, keepdims=True)
 
@@ -102,11 +104,13 @@ def refine(
 
     def moved(change: np.ndarray) -> CameraPath:
         full = np.zeros_like(deviations)
-        full[_RIG_VALUES] = change
+        full[_CALIBRATION_VALUES] = change
         return path.with_calibration(perturb(path.calibration, full * deviations))
 
     base, shapes = patches.trajectories(path), dct_basis(_BENDS, steps)
-    by_rig = np.stack([patches.trajectories(moved(0.02 * unit)) - base for unit in np.eye(len(_RIG_VALUES))]) / 0.02
+    by_calibration = (
+        np.stack([patches.trajectories(moved(0.02 * unit)) - base for unit in np.eye(len(_CALIBRATION_VALUES))]) / 0.02
+    )
     earlier = np.zeros((len(patches.kept_indices), _BENDS, 2)) if path_coefficients is None else path_coefficients
     base += shapes.T @ earlier
     start = spectra.cost(base, settle=4, slopes=True)
@@ -119,10 +123,10 @@ def refine(
     local_px = np.ones((len(base), 1, 1, 2)) * 0.4 * min(freedom, 0.08) * length_px / order[:_LOCAL_BENDS] ** 2
     bend_px[:, 0], local_px[:, :, 0] = 0, 0.5 * spectra.step_px
     local_px[:, 0, 0] = 0
-    prior = np.concatenate([np.ones(len(by_rig)), bend_px.ravel(), local_px.ravel()])
+    prior = np.concatenate([np.ones(len(by_calibration)), bend_px.ravel(), local_px.ravel()])
     curvature = np.concatenate(
         [
-            np.einsum("rpfsc,pf->r", by_rig**2, start.curvature) / steps,
+            np.einsum("rpfsc,pf->r", by_calibration**2, start.curvature) / steps,
             np.broadcast_to(start.curvature.sum(0)[:, None, None], bend_px.shape).ravel(),
             np.broadcast_to(start.curvature[..., None, None], local_px.shape).ravel(),
         ]
@@ -130,13 +134,15 @@ def refine(
     scale = 1 / np.sqrt(1 + 0.5 * curvature * prior**2)
 
     def unpacked(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        calibration, path_coefficients, local = np.split(x * scale * prior, [len(by_rig), len(by_rig) + bend_px.size])
+        calibration, path_coefficients, local = np.split(
+            x * scale * prior, [len(by_calibration), len(by_calibration) + bend_px.size]
+        )
         return calibration, path_coefficients.reshape(bend_px.shape), local.reshape(local_px.shape)
 
     def evaluated(x: np.ndarray) -> tuple[Cost, np.ndarray]:
         calibration, path_coefficients, local = unpacked(x)
         moves = shapes.T @ path_coefficients
-        trajectories = base + np.tensordot(calibration, by_rig, 1) + moves + shapes[:_LOCAL_BENDS].T @ local
+        trajectories = base + np.tensordot(calibration, by_calibration, 1) + moves + shapes[:_LOCAL_BENDS].T @ local
         return spectra.cost(trajectories, slopes=True), moves
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -146,7 +152,7 @@ def refine(
             distance, slopes = tether(moves[frame])
             nats += distance
             by_move[frame] += slopes
-        parts = np.tensordot(by_rig, cost.gradient, 4), shapes @ by_move, shapes[:_LOCAL_BENDS] @ cost.gradient
+        parts = np.tensordot(by_calibration, cost.gradient, 4), shapes @ by_move, shapes[:_LOCAL_BENDS] @ cost.gradient
         return nats - start.nats.sum(), (np.concatenate([part.ravel() for part in parts]) * prior + x * scale) * scale
 
     options = {"maxfun": _EVALUATIONS, "maxiter": _EVALUATIONS, "maxls": 6, "ftol": 2e-3}
@@ -156,25 +162,27 @@ def refine(
     sigma_s = np.inf
     if not freedom:
         sigma_s = sigmas.offset_s * _first_sigma(
-            spectra, base + np.tensordot(calibration, by_rig, 1), by_rig, scale, cost
+            spectra, base + np.tensordot(calibration, by_calibration, 1), by_calibration, scale, cost
         )
     return Refinement(moved(calibration), earlier + path_coefficients, local, cost, float(sigma_s))
 
 
 def _first_sigma(
-    spectra: Spectra, trajectories: np.ndarray, by_rig: np.ndarray, scale: np.ndarray, cost: Cost
+    spectra: Spectra, trajectories: np.ndarray, by_calibration: np.ndarray, scale: np.ndarray, cost: Cost
 ) -> float:
-    """The first rig value's deviation: by the curvature, or by how the patches disagree if that is more."""
+    """Return the first calibration value's deviation: by the curvature, or by how the patches disagree if that
+    is more.
+    """
 
     def pulls(trajectories: np.ndarray) -> np.ndarray:
         trial = replace(spectra, envelope=spectra.envelope.copy())
-        return np.einsum("rpfsc,pfsc->pr", by_rig, trial.cost(trajectories, settle=2, slopes=True).gradient)
+        return np.einsum("rpfsc,pfsc->pr", by_calibration, trial.cost(trajectories, settle=2, slopes=True).gradient)
 
     here = pulls(trajectories)
     path_coefficients = np.array(
         [
             (pulls(trajectories + 3 * size * move) - here).sum(0) / (3 * size)
-            for size, move in zip(scale, by_rig, strict=False)
+            for size, move in zip(scale, by_calibration, strict=False)
         ]
     )
     values, axes = np.linalg.eigh((path_coefficients + path_coefficients.T) / 2)

@@ -27,7 +27,10 @@ def weigh_blurred(
     trajectories: BlurTrajectories,
     noise: NoiseModel,
 ) -> list[WeightedFrame]:
-    """`kept_indices` in the alignment start with the reference; `frames` and `trajectories` are in their order."""
+    """Weigh blurred frames by how they agree.
+
+    `kept_indices` in the alignment start with the reference; `frames` and `trajectories` are in their order.
+    """
     reference, still = aligned.frames[kept_indices[0]], aligned.flows[kept_indices[0]]
     registration = aligned.registration
     registration = replace(registration, motion=replace(registration.motion, reference=0))
@@ -72,7 +75,7 @@ def _blurred(
 
 
 def agreed_share(sources: list[WeightedFrame], shape: tuple[int, int]) -> np.ndarray:
-    """In the reference's thumbnail of `shape`: the share of the other frames that show it and agree with it."""
+    """Return the share of the other frames that show the reference and agree with it, as a thumbnail of `shape`."""
     agreeing, showing = np.full((2, *shape), 1e-3, np.float32)
     for source in sources[1:]:
         weight = np.full(shape, 255, np.uint8) if source.weight is None else source.weight

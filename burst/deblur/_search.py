@@ -16,7 +16,10 @@ _FRAMES, _DRIFTS, _STARTS = 3, 4, 4
 
 
 def search_calibration(patches: Patches, path: CameraPath, sigmas: CalibrationSigmas) -> Refinement:
-    """The likelihood has many dips, so each of the best few on a grid is refined."""
+    """Search for the calibration that best explains the blur.
+
+    The likelihood has many dips, so each of the best few on a grid is refined.
+    """
     calibration, few = path.calibration, replace(patches, kept_indices=patches.kept_indices[:_FRAMES])
     alone = few.spectra.separately(len(few.kept_indices))
 

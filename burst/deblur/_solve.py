@@ -178,7 +178,7 @@ class _Fit:
 
 
 def _filled(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Their ratio, taken over a wider area wherever the weights are too few."""
+    """Return sums over weights, taken over a wider area wherever the weights are too few."""
 
     def ratio(total: np.ndarray, weight: np.ndarray) -> np.ndarray:
         if min(total.shape) <= 2:
@@ -192,7 +192,7 @@ def _filled(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @inline
 def _root(value: float, balance: float, toe: float) -> tuple[float, float]:
-    """The curve and its slope. It goes on straight below half the toe."""
+    """Return the root curve and its slope. It goes on straight below half the toe."""
     lifted = value * balance + toe
     held = np.maximum(lifted, np.float32(0.5) * toe)
     slope = np.float32(0.5) / np.sqrt(held)
@@ -211,7 +211,7 @@ def _descend(
     toe: float,
     direction: np.ndarray,
 ) -> np.ndarray:
-    """Fills `direction`. Returns the slopes along it and along `move`, then the penalty's three curvatures."""
+    """Fill `direction`. Returns the slopes along it and along `move`, then the penalty's three curvatures."""
     sums, rho = np.zeros(5), np.float32(penalty)
     for plane in range(3):
         for row in range(image.shape[1]):
@@ -246,7 +246,7 @@ def _advance(
     toe: float,
     roots: np.ndarray,
 ) -> None:
-    """`bent` is the data's curvature times `move`."""
+    """Take one step of the descent, in place. `bent` is the data's curvature times `move`."""
     first, second = np.float32(ahead), np.float32(again)
     for plane in range(3):
         for row in range(image.shape[1]):

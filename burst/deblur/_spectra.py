@@ -57,20 +57,26 @@ class Spectra:
     """Whether the sharp scene is taken to have no grain, so that streaks of any shape count as blur."""
 
     def streakiness(self) -> float:
-        """Half the log of how much more power the frames have in one direction, the same all over, than across it."""
+        """Return half the log of how much more power the frames have in one direction, the same all over, than across
+        it.
+        """
         free = replace(self, envelope=self.envelope.copy(), isotropic=False)
         free.cost(np.zeros((*self.values.shape[:2], 1, 2)), settle=8)
         detail = (_squared(self.values) * self.precision).mean((1, 2)) ** 2 + 1e-12
         return float(np.linalg.norm(np.average(free.envelope[:, 3:5], 0, detail)))
 
     def separately(self, frames: int) -> Spectra:
-        """The patches of the first so many frames, each as a scene of its own, so that registration does not matter."""
+        """Return the patches of the first so many frames, each as a scene of its own, so that registration does not
+        matter.
+        """
         values, precision = (each[:, :frames].reshape(-1, 1, each.shape[2]) for each in (self.values, self.precision))
         points, envelope = self.points.repeat(frames, 0), self.envelope.repeat(frames, 0)
         return replace(self, points=points, values=values, precision=precision, envelope=envelope)
 
     def cost(self, trajectories: np.ndarray, *, settle: int = 1, slopes: bool = False) -> Cost:
-        """Of (patches, frames, steps, 2) trails in pixels, after `settle` steps on the envelopes."""
+        """Return the cost of (patches, frames, steps, 2) trajectories in pixels, after `settle` steps on the
+        envelopes.
+        """
         size = max(_CHUNK // self.values.shape[1], 1)
         parts = [slice(start, start + size) for start in range(0, len(trajectories), size)]
         results = parallel_map(lambda part: self._cost(trajectories[part], part, settle, slopes), parts)
@@ -116,9 +122,9 @@ class Cost:
     """(patches, frames): the weighted squares that are left, and `freedom`, what they would be with true kernels."""
     freedom: np.ndarray
     gradient: np.ndarray
-    """Of `nats`, by the trails."""
+    """Of `nats`, by the trajectories."""
     curvature: np.ndarray
-    """(patches, frames): roughly, of `nats` by a shift of the whole trail."""
+    """(patches, frames): roughly, of `nats` by a shift of the whole trajectory."""
 
 
 def _squared(values: np.ndarray) -> np.ndarray:
@@ -132,7 +138,7 @@ def _phasors(angles: np.ndarray) -> np.ndarray:
 
 
 def _settled(envelope: np.ndarray, gain: np.ndarray, energy: np.ndarray, ridge: np.ndarray, steps: int) -> np.ndarray:
-    """Fisher scoring of the envelopes, in place. Returns their power."""
+    """Improve the envelopes by Fisher scoring, in place, and return their power."""
     terms = len(_BASIS)
     for step in range(steps + 1):
         power = np.exp(np.clip(envelope @ _BASIS, -25, 25))
@@ -147,12 +153,12 @@ def _settled(envelope: np.ndarray, gain: np.ndarray, energy: np.ndarray, ridge: 
 
 
 def step_for(blur_px: float, shape: tuple[int, int], coarseness: float = 1) -> float:
-    """The spacing of samples at which a patch is several times as wide as the blur, and fits in the frame."""
+    """Return the spacing of samples at which a patch is several times as wide as the blur, and fits in the frame."""
     return max(min(max(blur_px / 20, 1.25) * coarseness, min(shape) / SIDE), 1.0)
 
 
 def choose_patches(thumbnail: np.ndarray, factor: int, step_px: float, most: int) -> np.ndarray:
-    """(n, 2) centres: the best-textured place, free of clipping, in each cell of a grid over the reference."""
+    """Return (n, 2) centres: the best-textured place, free of clipping, in each cell of a grid over the reference."""
     half = SIDE * step_px / 2 / factor
     root = np.sqrt(np.maximum(cv2.GaussianBlur(thumbnail, (0, 0), max(step_px / factor, 1)), 0))
     detail = np.abs(cv2.Laplacian(root, cv2.CV_32F)) - (thumbnail > 0.95)
@@ -183,7 +189,9 @@ def cut_spectra(sources: Sequence[WeightedFrame], noise: NoiseModel, centres: np
 
 
 def _grey(frame: LinearFrame, step_px: float) -> tuple[np.ndarray, int, float]:
-    """An image to sample at `step_px`, the factor that it is binned by, and the variance of its smoothing in px²."""
+    """Return an image to sample at `step_px`, the factor that it is binned by, and the variance of its smoothing in
+    px².
+    """
     if step_px >= 2.5:
         factor = 2 if step_px < 5 else 4
         image, variance = thumbnails(frame, factor)[0], factor**2 / 12
@@ -194,7 +202,9 @@ def _grey(frame: LinearFrame, step_px: float) -> tuple[np.ndarray, int, float]:
 
 
 def _cut(source: WeightedFrame, noise: NoiseModel, centres: np.ndarray, step_px: float) -> tuple[np.ndarray, ...]:
-    """One frame's spectra in units of its noise at mid-grey, their precision, and each patch's energy along x and y."""
+    """Return one frame's spectra in units of its noise at mid-grey, their precision, and each patch's energy along x
+    and y.
+    """
     frame, flow = source.frame, source.to_reference.inverted()
     image, factor, smoothing = _grey(frame, step_px)
     leak = 0.1 if frame.pixels.transfer == "srgb" else 0.05

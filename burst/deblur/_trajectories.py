@@ -23,7 +23,7 @@ class BlurTrajectories:
     """For each frame, float32 (rows, columns, steps, 2); node (i, j) is at pixel `spacing_px × (j, i)`."""
 
     def at(self, frame: int, points: np.ndarray) -> np.ndarray:
-        """(n, steps, 2) at (n, 2) reference pixels."""
+        """Return a frame's (n, steps, 2) trajectories at (n, 2) reference pixels."""
         nodes = self.nodes[frame]
         out = np.empty((len(points), *nodes.shape[2:]), np.float32)
         flat = np.ascontiguousarray(nodes, np.float32).reshape(*nodes.shape[:2], -1)
@@ -38,25 +38,25 @@ class BlurTrajectories:
 
 
 def blur_length_px(trajectories: np.ndarray) -> np.ndarray:
-    """The length of the straight streak that has the same spread as each (..., steps, 2) trail."""
+    """Return the length of the straight streak that has the same spread as each (..., steps, 2) trajectory."""
     return np.sqrt(12 * trajectories.var(-2).sum(-1))
 
 
 def drawn_kernel(trajectory: np.ndarray, reach: int) -> np.ndarray:
-    """A (steps, 2) trail as a square kernel that reaches so many pixels from its middle."""
+    """Draw a (steps, 2) trajectory as a square kernel that reaches so many pixels from its middle."""
     x, y = np.maximum(1 - abs(trajectory.T[..., None] - np.arange(-reach, reach + 1, dtype=np.float32)), 0)
     return y.T @ x / np.float32(len(trajectory))
 
 
 def node_points(shape: tuple[int, int]) -> tuple[float, np.ndarray]:
-    """The spacing, and the (rows, columns, 2) places, of nodes that cover a frame."""
+    """Return the spacing, and the (rows, columns, 2) places, of nodes that cover a frame."""
     spacing_px = max(max(shape) / _NODES, 32.0)
     y, x = (np.arange(np.ceil(length / spacing_px) + 1) * spacing_px for length in shape)
     return spacing_px, np.stack(np.meshgrid(x, y), -1)
 
 
 def steps_for(path: CameraPath, frame: int, spacing_px: float) -> int:
-    """How many steps keep a frame's trail about `spacing_px` apart."""
+    """Return how many steps keep a frame's trajectory about `spacing_px` apart."""
     trajectory = path.trajectory(frame, np.array([path.calibration.principal_point_px]), 48)[0]
     return int(np.clip(np.linalg.norm(np.diff(trajectory, axis=0), axis=1).sum() / spacing_px, 12, _MOST_STEPS))
 
@@ -74,7 +74,9 @@ class Viewpoints:
         self._to_reference = np.linalg.inv(np.eye(2) + stretch.clip(-0.35, 0.35))
 
     def trajectories(self, path: CameraPath, frame: int, steps: int) -> np.ndarray:
-        """(n, steps, 2) about each point's place at mid-exposure, turned into the reference's geometry."""
+        """Return (n, steps, 2) trajectories about each point's place at mid-exposure, turned into the reference's
+        geometry.
+        """
         return path.trajectory(frame, self._places[frame], steps) @ self._to_reference[frame]
 
 

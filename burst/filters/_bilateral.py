@@ -48,14 +48,14 @@ def bilateral(
 
 
 def spatial_exponents(radius: int, sigma: float | None) -> np.ndarray:
-    """log2 of a Gaussian window's weights; flat if `sigma` is None."""
+    """Return log2 of a Gaussian window's weights; flat if `sigma` is None."""
     squares = (np.arange(-radius, radius + 1) / max(sigma or math.inf, 1e-3)) ** 2
     return (-LOG2_E / 2 * np.add.outer(squares, squares)).astype(np.float32)
 
 
 @jit
 def _filter(padded: np.ndarray, present: np.ndarray, spatial: np.ndarray, rate: float, out: np.ndarray) -> None:
-    """32 pixels at a time, and one row of their window at a time, which keeps 31 channels in the first cache."""
+    """Filter 32 pixels at a time, and one row of their window at a time, which keeps 31 channels in the first cache."""
     channels, stride, side = len(padded), padded.shape[2], len(spatial)
     plane, radius = padded[0].size, side // 2
     weights = np.empty((side, 32), np.float32)

@@ -30,7 +30,7 @@ def denoise_hod(
     search_distance: int | None = 15,
     channel_axis: int | None = None,
 ) -> np.ndarray:
-    """Higher-order denoising: average the blocks whose difference has the variance and the skewness of noise.
+    """Average the blocks whose difference has the variance and the skewness of noise: higher-order denoising.
 
     With k = 1 + 3 sqrt(2) / `block_size`, a block whose variance is below k sigma² becomes its mean, and two blocks
     match if their difference's is below 2 k sigma². A block with no match stays noisy. `sigma` is estimated by
@@ -48,7 +48,9 @@ def denoise_xcd(
     search_distance: int | None = 15,
     channel_axis: int | None = None,
 ) -> np.ndarray:
-    """Cross-correlation denoising: `denoise_hod`, but a match's row and column sums must correlate best unshifted."""
+    """Denoise by cross-correlation: as `denoise_hod`, but a match's row and column sums must correlate best
+    unshifted.
+    """
     return _denoise(_XCD, image, sigma, block_size, search_distance, 1, channel_axis)
 
 
@@ -60,7 +62,7 @@ def denoise_gdd(
     stride: int = 4,
     channel_axis: int | None = None,
 ) -> np.ndarray:
-    """Gaussian detection denoising: average the best-fitting blocks, as many as have normally distributed errors.
+    """Average the best-fitting blocks, as many as have normally distributed errors: Gaussian detection denoising.
 
     It needs no noise level and has no strength, so it also smooths a clean image. One block in `stride` along each
     axis is denoised. `search_distance` is as in `denoise_hod`.
@@ -104,7 +106,9 @@ def _denoise(
 
 @inline
 def _unskewed(image: np.ndarray, block: np.ndarray, q: int, mean: np.ndarray) -> np.ndarray:
-    """1 for each of the 16 blocks from flat position q whose difference from `block` has the skewness of noise."""
+    """Return 1 for each of the 16 blocks from flat position q whose difference from `block` has the skewness of
+    noise.
+    """
     side, level = len(block), simd.load16(mean, q)
     second = third = simd.fill16(0)
     for i in range(side):
@@ -117,7 +121,7 @@ def _unskewed(image: np.ndarray, block: np.ndarray, q: int, mean: np.ndarray) ->
 
 @inline
 def _centred(image: np.ndarray, sums: np.ndarray, q: int, scratch: np.ndarray) -> np.ndarray:
-    """1 for each of the 16 blocks from q whose projections correlate best with `sums` at no circular shift."""
+    """Return 1 for each of the 16 blocks from q whose projections correlate best with `sums` at no circular shift."""
     side, passed = len(scratch), simd.fill16(1)
     for axis in range(2):
         across, along = (image.shape[1], 1) if axis == 0 else (1, image.shape[1])
@@ -136,7 +140,7 @@ def _centred(image: np.ndarray, sums: np.ndarray, q: int, scratch: np.ndarray) -
 
 @inline
 def _gaussian_cutoff(errors: np.ndarray) -> float:
-    """The largest cut-off under which the sorted errors pass Lilliefors's test at 5 %; -1 if none does."""
+    """Return the largest cut-off under which the sorted errors pass Lilliefors's test at 5 %; -1 if none does."""
     count = len(errors)
     while count >= 5:
         kept = errors[:count]
@@ -237,7 +241,7 @@ def _match(
 
 @inline
 def _inner_products(image: np.ndarray, block: np.ndarray, q: int) -> np.ndarray:
-    """Of a mean-free block with the 16 blocks from flat position q."""
+    """Return the inner products of a mean-free block with the 16 blocks from flat position q."""
     product = simd.fill16(0)
     for i in range(len(block)):
         line = simd.fill16(0)

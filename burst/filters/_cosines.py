@@ -42,7 +42,10 @@ class CoarseBlur:
 def _waves(
     pixels: np.ndarray, start: int, width: int, features: np.ndarray, draws: np.ndarray, out: np.ndarray
 ) -> None:
-    """cos and sin of draws' x features for a row of pixels. `features` are offsets from a pixel's flat position."""
+    """Compute cos and sin of draws' x features for a row of pixels.
+
+    `features` are offsets from a pixel's flat position.
+    """
     channels = pixels.shape[2]
     flat = pixels.reshape(-1)
     for x in range(0, width, 4):
@@ -66,7 +69,7 @@ def _waves(
 def blurred_waves(
     pixels: np.ndarray, features: np.ndarray, draws: np.ndarray, mass: np.ndarray, step: int, taps: np.ndarray
 ) -> np.ndarray:
-    """w * (mass cos) and w * (mass sin) on the coarse grid, (rows, columns, 32). `draws` are in turns.
+    """Return w * (mass cos) and w * (mass sin) on the coarse grid, (rows, columns, 32). `draws` are in turns.
 
     `pixels` is (H, W, channels), with room on the right and below for the patches and for three more columns.
     """

@@ -70,7 +70,7 @@ def nl_means(
 
 @inline
 def _box_sum(source: np.ndarray, box: tuple[int, int, int, int], side: int, line: np.ndarray, out: np.ndarray) -> None:
-    """Sums over side x side squares, centred on each pixel of box (top, left, bottom, right)."""
+    """Sum over side x side squares, centred on each pixel of box (top, left, bottom, right)."""
     top, left, bottom, right = box
     stride, half = source.shape[1], side // 2
     line[:] = 0
@@ -106,7 +106,7 @@ def _weigh(
     scratch: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """The weight between each pixel p of the box and p + shift, where shift counts through the flat plane."""
+    """Compute the weight between each pixel p of the box and p + shift, where shift counts through the flat plane."""
     top, left, bottom, right = box
     stride, plane, half = padded.shape[2], padded[0].size, side // 2
     exponent, rate, bias = law

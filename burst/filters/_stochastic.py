@@ -47,7 +47,7 @@ def stochastic_bilateral(
     channel_axis: int | None = None,
     rng: _Seed = None,
 ) -> StochasticResult:
-    """`bilateral`, in a time that does not grow with the window and grows slowly with the number of channels.
+    """Approximate `bilateral`, in a time that does not grow with the window and grows slowly with the channels.
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ def stochastic_nl_means(
     channel_axis: int | None = None,
     rng: _Seed = None,
 ) -> StochasticResult:
-    """Non-local means (FSNLM), or block NLM if `patchwise` (FSBNLM), in a time that does not grow with the window.
+    """Approximate non-local means (FSNLM), or block NLM if `patchwise` (FSBNLM), in a time free of the window.
 
     Two patches whose squared differences *sum* to d² weigh exp(-d² / (2 sigma_color²)). That is `nl_means` with
     sigma 0 and h = sigma_color sqrt(2 / n), for n values in a patch. To denoise, start from `sigma_color` =
@@ -125,7 +125,7 @@ class _Run:
         self.normals = self._normals()
 
     def _normals(self) -> np.ndarray:
-        """(rounds, 2, 16, features) standard normal vectors; the half-runs are independent of each other."""
+        """Return (rounds, 2, 16, features) standard normal vectors; the half-runs are independent of each other."""
         generator = np.random.default_rng(self.rng)
         count = len(self.source) * self.side**2
         if not self.sobol:
@@ -140,7 +140,9 @@ class _Run:
         return normals.reshape(2, self.rounds, LANES, count).swapaxes(0, 1)
 
     def _principal_axes(self) -> np.ndarray:
-        """A rotation, which leaves z's law alone, that spends Sobol's best dimensions where neighbours differ most."""
+        """Return a rotation, which leaves z's law alone, that spends Sobol's best dimensions where neighbours differ
+        most.
+        """
         height, width = self.source.shape[1:]
         count = len(self.source) * self.side**2
         if min(height, width) < self.side + 2:
@@ -217,7 +219,7 @@ class _Run:
             goal = min(math.ceil(done * min((variance / self.tolerance**2) ** 0.8, 4)), self.rounds)
 
     def _spread(self, numerators: np.ndarray, inverse: np.ndarray) -> np.ndarray:
-        """Each pixel's correction: its own, or the mean of those from the patches that cover it (eq. 3.30)."""
+        """Return each pixel's correction: its own, or the mean of those from the patches that cover it (eq. 3.30)."""
         (height, width), channels, side = inverse.shape, len(self.planes), 2 * self.rim + 1
         change = np.zeros((channels, height + side - 1, width + side - 1), np.float32)
         count = np.zeros(change.shape[1:], np.float32)

@@ -38,7 +38,7 @@ _TYPE_OF = {tag: kind for kind, tags in _TAGS_BY_TYPE.items() for tag in tags}
 
 
 def write_dng(path: Path, photo: LinearImage, look: Look) -> None:
-    """Camera RGB with lens shading undone. The look reaches the preview, and its exposure BaselineExposure."""
+    """Write camera RGB with lens shading undone. The look reaches the preview, and its exposure BaselineExposure."""
     photo = white_balanced(photo, look)
     tags = exif_tags(photo.source.exif)
     colour = colour_tags(photo.source)
@@ -78,7 +78,7 @@ def _hand_on(source: Pixels, main: dict[int, Any], raw: dict[int, Any]) -> None:
 
 
 def colour_tags(source: Pixels) -> dict[int, Any]:
-    """The source's own; for a source without any, tags that give its white balance and matrix."""
+    """Return the source's colour tags; for a source without any, tags that give its white balance and matrix."""
     tags = dict(source.dng_tags)
     if Tag.AsShotWhiteXY not in tags:
         tags.setdefault(Tag.AsShotNeutral, source.neutral)
@@ -90,7 +90,7 @@ def colour_tags(source: Pixels) -> dict[int, Any]:
 
 
 def dng_header(colour: dict[int, Any]) -> dict[int, Any]:
-    """The DNG version, and colour tags with their TIFF types."""
+    """Return the DNG version, and colour tags with their TIFF types."""
     header: dict[int, Any] = {
         Tag.DNGVersion: Typed(TiffTags.BYTE, bytes([1, 4, 0, 0])),
         Tag.DNGBackwardVersion: Typed(TiffTags.BYTE, bytes([1, 3, 0, 0])),

@@ -42,7 +42,7 @@ _LEAST_GRAVITY_SHARE = 0.8
 
 
 def _read(block: bytes | None) -> dict[int, Any]:
-    """The tags that outlive the source's pixels, and its orientation. Damaged EXIF counts as none."""
+    """Return the tags that outlive the source's pixels, and its orientation. Damaged EXIF counts as none."""
     try:
         exif = Image.Exif()
         exif.load(block or b"")
@@ -56,7 +56,7 @@ def _read(block: bytes | None) -> dict[int, Any]:
 
 
 def _portable(tags: dict[int, Any], group: int | None = None) -> dict[int, Any]:
-    """Without the values that are too long, or that cannot be written as their tag's type."""
+    """Drop the values that are too long, or that cannot be written as their tag's type."""
     kept = {}
     for tag, value in tags.items():
         if isinstance(value, dict):
@@ -71,7 +71,7 @@ def _portable(tags: dict[int, Any], group: int | None = None) -> dict[int, Any]:
 
 
 def exif_tags(block: bytes | None, *, srgb: bool | None = None) -> dict[int, Any]:
-    """The source's EXIF for an upright result, with nested directories as dicts. `srgb` is None for raw data."""
+    """Return the source's EXIF for an upright result, with nested directories as dicts. `srgb` is None for raw data."""
     tags = _portable(_read(block))
     tags |= {Tag.Orientation: 1, Tag.Software: "burst"}
     details = tags.setdefault(IFD.Exif, {})
@@ -91,7 +91,9 @@ def without_place(photo: LinearImage) -> LinearImage:
 
 
 def upright_orientation(photo: LinearImage) -> int:
-    """The EXIF orientation that the frames state; failing that, the one that clearly puts gravity at the bottom."""
+    """Return the EXIF orientation that the frames state; failing that, the one that clearly puts gravity at the
+    bottom.
+    """
     stated = photo.source.orientation
     if photo.gravity_cam is None or stated != 1 or Tag.Orientation in _read(photo.source.exif):
         return stated
@@ -102,7 +104,7 @@ def upright_orientation(photo: LinearImage) -> int:
 
 @cache
 def icc_profile(*, linear: bool) -> bytes:
-    """A version 2 display profile with sRGB's primaries. It is built here so that its bytes never vary."""
+    """Return a version 2 display profile with sRGB's primaries. It is built here so that its bytes never vary."""
 
     def xyz(values: np.ndarray) -> bytes:
         return b"XYZ \0\0\0\0" + np.rint(values * 65536).astype(">i4").tobytes()

@@ -181,7 +181,7 @@ def interleaved(planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 @precompiled
 def _sharpen(planes: np.ndarray, luma: np.ndarray, blurred: np.ndarray, threshold: np.float32) -> None:
-    """An unsharp mask on luma that fades out for detail as weak as the noise, and levels off at strong edges."""
+    """Apply an unsharp mask on luma that fades out for detail as weak as the noise, and levels off at strong edges."""
     floor = threshold * threshold + np.float32(1e-12)
     for y in range(luma.shape[0]):
         for x in range(luma.shape[1]):

@@ -44,7 +44,7 @@ def write_tiff(path: Path, *images: tuple[np.ndarray, dict[int, Any]]) -> None:
 
 
 def exif_bytes(tags: dict[int, Any]) -> bytes:
-    """A TIFF without pixels, which is what EXIF is."""
+    """Return a TIFF without pixels, which is what EXIF is."""
     file = io.BytesIO()
     file.write(_HEADER + bytes(4))
     _point_to(file, _directory(file, tags))

@@ -34,7 +34,7 @@ _LUMA_R, _LUMA_G, _LUMA_B = LUMA.astype(np.float32)
 
 
 def _fit_srgb_power() -> tuple[np.float32, ...]:
-    """sRGB's power segment as a quintic in the fourth root, which vectorises; within 6e-6."""
+    """Fit sRGB's power segment as a quintic in the fourth root, which vectorises and is within 6e-6."""
     root = 0.618 + 0.382 * np.cos(np.linspace(0, np.pi, 32))
     return tuple(np.polyfit(root, 1.055 * root ** (5 / 3) - 0.055, 5).astype(np.float32))
 
@@ -126,7 +126,7 @@ def _white_point(peak: np.ndarray) -> float:
 
 
 def _local_gains(luma: np.ndarray, lift_share: float) -> tuple[np.ndarray, np.ndarray]:
-    """The table, and roughly what it gives each sample."""
+    """Return the table, and roughly what it gives each sample."""
     bin_stops = _LOWEST_STOP + np.arange(_BINS) / _BINS_PER_STOP
     stops = np.log2(np.clip(luma, *2.0 ** bin_stops[[0, -1]]))
     cells = [max(2, round(_CELLS * length / max(luma.shape)) + 1) for length in luma.shape]
@@ -154,7 +154,7 @@ def _softplus(stops: np.ndarray) -> np.ndarray:
 
 @precompiled
 def _luminance(light: np.ndarray, gain: np.float32, out: np.ndarray) -> None:
-    """Kept within the table's range, which `_slice` trusts; NaN goes to its foot."""
+    """Compute luminance within the table's range, which `_slice` trusts; NaN goes to its foot."""
     least, most = np.float32(2.0**_LOWEST_STOP), np.float32(2.0**_HIGHEST_STOP)
     for y in range(out.shape[0]):
         for x in range(out.shape[1]):
@@ -198,7 +198,10 @@ def _encode(light: np.float32) -> np.float32:
 
 @precompiled
 def _curve(light: np.ndarray, gains: np.ndarray, lift: np.float32, toe: np.float32, bend: np.float32) -> None:
-    """The curve moves the largest and smallest colour; the third keeps its place between them, and so the hue."""
+    """Apply the tone curve to the largest and smallest colour.
+
+    The third keeps its place between them, and so the hue.
+    """
     for y in range(light.shape[1]):
         for x in range(light.shape[2]):
             gain = gains[y, x]

@@ -61,7 +61,7 @@ def _inherited(content: bytes) -> GainMap:
 
 
 def _computed(image: LinearImage, look: Look) -> GainMap:
-    """The gain gives back what the shoulder and the local tone took from the highlights."""
+    """Compute a gain map that gives back what the shoulder and the local tone took from the highlights."""
     photo, tone = prepared(image, replace(look, linear=False))
     assert tone is not None
     stored = replace(photo, source=replace(photo.source, orientation=1), gravity_cam=None)

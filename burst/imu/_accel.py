@@ -20,7 +20,7 @@ class AccelerometerEstimate:
 
 
 def estimate_translation(accel: ImuLog, path: CameraPath, reference: int) -> AccelerometerEstimate | None:
-    """None where the log misses the burst, or its mean is not gravity."""
+    """Estimate the camera's travel. Returns None where the log misses the burst, or its mean is not gravity."""
     calibration, middle_s = path.calibration, path.timing.middle_s(path.calibration)
     first_s, last_s = middle_s.min() - 0.1, middle_s.max() + 0.1
     time_s, force = excerpt(accel, path.timing.origin_ns, first_s + calibration.offset_s, last_s + calibration.offset_s)

@@ -42,7 +42,7 @@ class CameraImuCalibration:
     """The least to assume; a log that shows more overrules it."""
 
     def scan(self, points: np.ndarray) -> np.ndarray:
-        """How far the shutter has rolled, from 0 to 1, when it reaches these (..., 2) pixels."""
+        """Return how far the shutter has rolled, from 0 to 1, when it reaches these (..., 2) pixels."""
         upright = self.readout_direction in ("down", "up")
         share = points[..., 1] / max(self.height - 1, 1) if upright else points[..., 0] / max(self.width - 1, 1)
         return share if self.readout_direction in ("down", "right") else 1 - share
@@ -82,7 +82,7 @@ class FrameTiming:
     exposure_s: np.ndarray
 
     def middle_s(self, calibration: CameraImuCalibration) -> np.ndarray:
-        """The middle of the middle row's exposure."""
+        """Return the middle of the middle row's exposure."""
         return self.start_s + self.exposure_s / 2 + calibration.readout_s / 2
 
     def take(self, frames: np.ndarray) -> FrameTiming:
@@ -90,7 +90,7 @@ class FrameTiming:
 
 
 def frame_timing(capture: Burst) -> FrameTiming | None:
-    """None where a frame has no timestamp."""
+    """Return the frames' times, or None where a frame has no timestamp."""
     stamps = [frame.timestamp_ns for frame in capture.frames if frame.timestamp_ns is not None]
     if len(stamps) < len(capture.frames):
         return None
@@ -99,14 +99,14 @@ def frame_timing(capture: Burst) -> FrameTiming | None:
 
 
 def cam_from_device(sensor_orientation: int, facing: str) -> np.ndarray:
-    """Android's device axes to the stored frame's."""
+    """Return the rotation from Android's device axes to the stored frame's."""
     upright = np.diag([1.0, -1, -1] if facing == "back" else [-1.0, -1, 1])
     cos, sin = np.rint([np.cos(np.radians(sensor_orientation)), np.sin(np.radians(sensor_orientation))])
     return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ upright
 
 
 def nominal_calibration(capture: Burst) -> CameraImuCalibration:
-    """What the files say, with a typical phone's values where they are silent."""
+    """Return the calibration that the files state, with a typical phone's values where they are silent."""
     camera, width, height = capture.camera, capture.width, capture.height
     facing = camera.facing or "back"
     orientation = camera.sensor_orientation

@@ -11,14 +11,17 @@ _SCANS = np.linspace(-0.25, 1.25, 37)  # past the frame too, where points leave 
 
 
 def rotations(vectors: np.ndarray) -> np.ndarray:
-    """(..., 3, 3) from rotation vectors. SciPy has this, but takes longer to import than registration takes to run."""
+    """Return (..., 3, 3) matrices for rotation vectors.
+
+    SciPy has this, but takes longer to import than registration takes to run.
+    """
     cross = np.cross(np.eye(3), vectors[..., None, :])
     angle = np.linalg.norm(vectors, axis=-1)[..., None, None]
     return np.eye(3) + np.sinc(angle / np.pi) * cross + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * (cross @ cross)
 
 
 def interpolate(at: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Linear in the first axis of `values`, and constant past the ends."""
+    """Interpolate linearly in the first axis of `values`, which stay constant past the ends."""
     index = np.interp(at, knots, np.arange(len(knots)))
     low = np.minimum(index.astype(np.intp), len(knots) - 2)
     share = (index - low).reshape(index.shape + (1,) * (values.ndim - 1))
@@ -26,20 +29,23 @@ def interpolate(at: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.nda
 
 
 def integrate(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The running trapezoid integral of (n, 3) values."""
+    """Return the running trapezoid integral of (n, 3) values."""
     steps = (values[1:] + values[:-1]) / 2 * np.diff(time_s)[:, None]
     return np.concatenate([np.zeros((1, 3)), np.cumsum(steps, 0)])
 
 
 def excerpt(log: ImuLog, origin_ns: int, first_s: float, last_s: float) -> tuple[np.ndarray, np.ndarray]:
-    """Seconds from `origin_ns`, and values, of at least two samples around a span."""
+    """Return the seconds from `origin_ns`, and the values, of at least two samples around a span."""
     low, high = np.searchsorted(log.timestamp_ns, [origin_ns + round(first_s * 1e9), origin_ns + round(last_s * 1e9)])
     span = slice(max(low - 2, 0), high + 2)
     return (log.timestamp_ns[span] - origin_ns) * 1e-9, log.values[span]
 
 
 def noise_density(gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration) -> float:
-    """In rad/√s, from third differences, which leave nothing of a hand's motion at 200 Hz and more."""
+    """Return the gyro's noise density in rad/√s, from third differences.
+
+    At 200 Hz and more, those leave nothing of a hand's motion.
+    """
     time_s, logged = excerpt(
         gyro,
         timing.origin_ns,
@@ -53,7 +59,7 @@ def noise_density(gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalib
 
 
 def unlogged_s(time_s: np.ndarray, first_s: np.ndarray, last_s: np.ndarray) -> np.ndarray:
-    """How much of each span lies outside the log or in a gap too long to bridge."""
+    """Return how much of each span lies outside the log or in a gap too long to bridge."""
     steps = np.diff(time_s)
     logged = np.concatenate([[0], np.cumsum(np.where(steps > max(0.025, 4 * np.median(steps)), 0, steps))])
     return np.maximum(last_s - first_s - np.interp(last_s, time_s, logged) + np.interp(first_s, time_s, logged), 0)
@@ -85,11 +91,16 @@ class CameraPath:
         return interpolate(time_s, self.time_s, self._poses)
 
     def row_time_s(self, frame: int | np.ndarray, scan: np.ndarray, phase: np.ndarray | float) -> np.ndarray:
-        """When the row at `scan` (see `CameraImuCalibration.scan`) is at `phase`, from 0 to 1, of its exposure."""
+        """Return when the row at `scan` (see `CameraImuCalibration.scan`) is at `phase`, from 0 to 1, of its
+        exposure.
+        """
         return self.timing.start_s[frame] + scan * self.calibration.readout_s + phase * self.timing.exposure_s[frame]
 
     def positions(self, reference: int, frames: list[int], points: np.ndarray) -> np.ndarray:
-        """(frames, n, 2): where the reference's (n, 2) points fall. A blurred point is at the centre of its blur."""
+        """Return where the reference's (n, 2) points fall, (frames, n, 2).
+
+        A blurred point is at the centre of its blur.
+        """
         calibration = self.calibration
         poses = interpolate(calibration.scan(points), _SCANS, self._row_poses(np.array([reference]))[0])
         world = np.einsum("nij,nj->ni", poses, calibration.rays(points))
@@ -105,7 +116,9 @@ class CameraPath:
         return found
 
     def trajectory(self, frame: int, points: np.ndarray, steps: int) -> np.ndarray:
-        """(n, steps, 2): how the scene points at these pixels at mid-exposure move while the frame is exposed."""
+        """Return how the scene points at these pixels at mid-exposure move while the frame is exposed, (n,
+        steps, 2).
+        """
         scan = self.calibration.scan(points)
         middle = self.R_world_from_cam(self.row_time_s(frame, scan, 0.5))
         world = np.einsum("nij,nj->ni", middle, self.calibration.rays(points))
@@ -113,12 +126,12 @@ class CameraPath:
         return self.calibration.project(np.einsum("nsji,nj->nsi", poses, world)) - points[:, None]
 
     def blur_px(self, frame: int) -> float:
-        """The length of the straight streak that has the same spread as this frame's blur at its centre."""
+        """Return the length of the straight streak that has the same spread as this frame's blur at its centre."""
         trajectory = self.trajectory(frame, np.array([self.calibration.principal_point_px]), 32)[0]
         return float(np.sqrt(12 * trajectory.var(0).sum()))
 
     def _row_poses(self, frames: np.ndarray) -> np.ndarray:
-        """(frames, scans, 3, 3), each averaged over its exposure."""
+        """Return the rows' poses, (frames, scans, 3, 3), each averaged over its exposure."""
         steps = int(np.clip(self.timing.exposure_s.max() / 0.004, 1, 48))
         time_s = self.row_time_s(frames[:, None, None], _SCANS[:, None], (np.arange(steps) + 0.5) / steps)
         return self.R_world_from_cam(time_s).mean(2)

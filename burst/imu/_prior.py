@@ -15,7 +15,7 @@ _MOST_OFFSET_S = 4e9  # the stamps are 64-bit nanoseconds
 
 @dataclass(frozen=True)
 class CalibrationSigmas:
-    """Standard deviations of a rig's values."""
+    """Standard deviations of a calibration."""
 
     offset_s: float = 0.005
     focal_share: float = 0.03
@@ -26,7 +26,7 @@ class CalibrationSigmas:
     mount_rad: float = 0.01
 
     def vector(self) -> np.ndarray:
-        """In the order that `perturb` takes."""
+        """Return the deviations in the order that `perturb` takes."""
         axes = np.repeat([self.bias_rad_s, self.gain_share, self.mount_rad], 3)
         return np.array([self.offset_s, self.focal_share, self.readout_s, self.ois_gain, *axes])
 
@@ -44,7 +44,7 @@ def perturb(calibration: CameraImuCalibration, change: np.ndarray) -> CameraImuC
 
 
 def nominal_sigmas(capture: Burst) -> CalibrationSigmas:
-    """Wider for whatever the files do not say."""
+    """Return the calibration's prior deviations, which are wider for whatever the files do not say."""
     sigmas = CalibrationSigmas() if capture.camera.focal_px else CalibrationSigmas(focal_share=0.3)
     return replace(sigmas, readout_s=0.012) if capture.camera.readout_ns is None else sigmas
 

@@ -48,7 +48,9 @@ class ClockSync:
 
 
 def image_turns_px(path_turns: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
-    """Camera turns (..., 3) in radians as the image shows them: x shift, y shift, and roll at half the long side."""
+    """Convert camera turns (..., 3) in radians to what the image shows: x shift, y shift, and roll at half the long
+    side.
+    """
     pitch, yaw, roll = np.moveaxis(path_turns, -1, 0)
     return np.stack(
         [
@@ -76,7 +78,7 @@ def predicted_steps_px(
 def _logged_turns(
     gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration, offsets_s: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The logged turn between frames, (offsets, steps, 3), and whether the log covers each."""
+    """Return the logged turn between frames, (offsets, steps, 3), and whether the log covers each."""
     middle_s, exposure_s = timing.middle_s(calibration), timing.exposure_s
     span_s = middle_s[0] - exposure_s[0] + offsets_s[0], middle_s[-1] + exposure_s[-1] + offsets_s[-1]
     time_s, rate = excerpt(gyro, timing.origin_ns, *span_s)
@@ -239,7 +241,7 @@ class _Search:
         return replace(curve, calibration=calibration, sigma_s=float(sigma_s), shift_gain=float(gain[top]), notes=notes)
 
     def _readings(self) -> Iterator[tuple[np.ndarray, float]]:
-        """Each way to read the log's columns, the stated one first, with its log prior."""
+        """Yield each way to read the log's columns, the stated one first, with its log prior."""
         for unit in (1.0,) if self.gyro.units_known else (1.0, np.pi / 180):
             for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):
                 turn = np.eye(3)[list(order)] * signs
@@ -258,7 +260,9 @@ class _Search:
         return steps * logged[..., None] - rate * durations
 
     def _fit(self, turns: np.ndarray, logged: np.ndarray, cam_from_gyro: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Per reading and offset: log Bayes factor, share of the motion explained, shift gain and RMS misfit."""
+        """Return, per reading and offset: log Bayes factor, share of the motion explained, shift gain and RMS
+        misfit.
+        """
         seen, turns = self.centred(self.steps_px[None], logged), self.centred(turns, logged)
         px_from_gyro = image_turns_px(cam_from_gyro.swapaxes(1, 2), self.calibration).transpose(2, 0, 1)
         # Each reading is linear in the log, so the sums over steps are taken once for them all.

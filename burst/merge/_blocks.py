@@ -24,7 +24,7 @@ SUMS = 20 * 16
 
 @cache
 def colour_masks(cfa: tuple[int, ...]) -> np.ndarray:
-    """(shift down, shift right, colour, 16): 1 in the lanes of that colour, on an even row."""
+    """Return (shift down, shift right, colour, 16) masks, which are 1 in the lanes of that colour on an even row."""
     row, column, colour, lane = np.indices((2, 2, 3, 16))
     out = empty(row.shape)
     out[:] = np.array(cfa)[2 * row + (column + lane) % 2] == colour
@@ -33,7 +33,7 @@ def colour_masks(cfa: tuple[int, ...]) -> np.ndarray:
 
 @precompiled
 def shifted_mosaics(image: np.ndarray, masks: np.ndarray, out: np.ndarray) -> None:
-    """(h, 4, w): what a sensor would record of the image, at each shift of its pattern."""
+    """Compute what a sensor would record of the image at each shift of its pattern, (h, 4, w)."""
     _, height, width = image.shape
     for row in range(height):
         for column in range(0, width, 16):
@@ -48,7 +48,9 @@ def shifted_mosaics(image: np.ndarray, masks: np.ndarray, out: np.ndarray) -> No
 
 @inline
 def placed(where: np.ndarray, frame: int, row: int, block: int) -> tuple[float, float, float, float]:
-    """Where the first pixel of a block's top row lands, and how much further than 1 and 0 each next column does."""
+    """Return where the first pixel of a block's top row lands, and how much further than 1 and 0 each next
+    column does.
+    """
     x, y = where[frame, 0, row, block], where[frame, 1, row, block]
     stretch, tilt = where[frame, 0, row, block + 1] - x - np.float32(16), where[frame, 1, row, block + 1] - y
     return x, y - np.float32(1.5), stretch * np.float32(1 / 16), tilt * np.float32(1 / 16)
@@ -56,7 +58,7 @@ def placed(where: np.ndarray, frame: int, row: int, block: int) -> tuple[float, 
 
 @inline
 def split(start: float, slope: float) -> tuple[int, float]:
-    """The whole pixel below a block's middle, and what is left over at its start."""
+    """Return the whole pixel below a block's middle, and what is left over at its start."""
     whole = np.floor(start + slope * np.float32(8))
     return int(whole), start - whole
 
@@ -83,7 +85,7 @@ def _alternate(even: np.ndarray, odd: np.ndarray, step: int, across: tuple, down
 
 @inline
 def _filtered(at: np.ndarray, step: int, across: tuple, down: tuple) -> tuple:
-    """Four rows of one plane."""
+    """Filter four rows of one plane."""
     p, q, r, s = down
     a, at = _line(at, at, across), simd.pointer(at, step)
     b, at = _line(at, at, across), simd.pointer(at, step)
@@ -106,7 +108,7 @@ def store_errors(samples: np.ndarray, at: int, gain: float, predicted: tuple, er
 
 @inline
 def fetch_rows(values: np.ndarray, at: int, step: int) -> None:
-    """The processor cannot foresee so many short rows."""
+    """Prefetch rows, since the processor cannot foresee so many short ones."""
     ahead = simd.pointer(values, at)
     for k in range(4):
         simd.prefetch(ahead, k * step)
@@ -122,7 +124,7 @@ def store_nothing(errors: np.ndarray, to: int) -> None:
 def predict(
     image: np.ndarray, frames: np.ndarray, where: np.ndarray, samples: np.ndarray, gain: float, errors: np.ndarray
 ) -> None:
-    """errors[i] = gain × samples[frames[i]] − A image. For mosaics, `image` is from `shifted_mosaics`.
+    """Set errors[i] = gain × samples[frames[i]] − A image. For mosaics, `image` is from `shifted_mosaics`.
 
     Lanes past the image's sides read other rows, and spoil only its rim.
     """
@@ -191,7 +193,7 @@ def _gather_columns(at: np.ndarray, step: int, taps: tuple, down: tuple, sums: n
 
 @inline
 def dealt(sums: np.ndarray, at: int, step: int, masks: np.ndarray, row: int, colour: int) -> np.ndarray:
-    """One colour of a row, from its sums at the four shifts, which are `step` apart."""
+    """Return one colour of a row, from its sums at the four shifts, which are `step` apart."""
     total = simd.fill16(0)
     for shift in range(4):
         total += simd.load16(sums, at + shift * step) * simd.load16(masks, 48 * (shift ^ (row & 1) * 2) + 16 * colour)
@@ -222,7 +224,7 @@ def spread(
     out: np.ndarray,
     density: np.ndarray,
 ) -> None:
-    """out = Σ weight × A' values[slots[i]] over `frames[i]`, and `density`, unless empty, the same of ones.
+    """Set out = Σ weight × A' values[slots[i]] over `frames[i]`, and `density`, unless empty, to the same of ones.
 
     `sums` is scratch of SUMS for each block in a row.
     """

@@ -72,11 +72,11 @@ def _failed(
     plan: MergePlan, ours: list[np.ndarray], alone: list[np.ndarray], energy: np.ndarray, excess: np.ndarray
 ) -> np.ndarray:
     """Return, per CELL, the share that the reference alone should have."""
-    doubt: np.ndarray = np.zeros_like(energy)
+    uncertainty: np.ndarray = np.zeros_like(energy)
     if plan.sources[0].frame.is_mosaic:  # one mosaic errs too, in the colours that it did not sample
         apart = _windowed((_distance(plan, ours, alone) - energy)[None])[0]
-        doubt = np.maximum(apart - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
-    failed = (excess / (excess + _KEPT_NOISE + doubt * _SIZES_PX)).max(0)
+        uncertainty = np.maximum(apart - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
+    failed = (excess / (excess + _KEPT_NOISE + uncertainty * _SIZES_PX)).max(0)
     return np.maximum(failed - _LEAST_SHARE, 0) / (1 - _LEAST_SHARE)
 
 

@@ -22,7 +22,7 @@ _GREEN_SHARPENING = 0.08
 
 
 def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe: float, variance: float) -> np.ndarray:
-    """(3, h, w) from each colour's kernel mean, which is trusted at that colour's own sites.
+    """Demosaic to (3, h, w) from each colour's kernel mean, which is trusted at that colour's own sites.
 
     `toe` is added before the root is taken, and `variance` is the noise's after it. h is even and w a multiple of 16;
     the outermost ten pixels or so are spoilt.
@@ -43,19 +43,22 @@ def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe
 
 @inline
 def _sites(mask: np.ndarray, y: int) -> np.ndarray:
-    """1 in the lanes where row `y` samples a colour, whose `mask` holds an even and an odd row."""
+    """Return 1 in the lanes where row `y` samples a colour, whose `mask` holds an even and an odd row."""
     return simd.load16(mask, y % 2 * 16)
 
 
 @inline
 def _inner(y: int, height: int) -> int:
-    """The nearest row of the same colours that has four on either side."""
+    """Return the nearest row of the same colours that has four on either side."""
     return min(max(y, 4 + (y & 1)), height - 6 + (y & 1))
 
 
 @precompiled
 def _root(means: np.ndarray, masks: np.ndarray, neutral: np.ndarray, toe: float, out: np.ndarray) -> None:
-    """Of the balanced mosaic. Below half the toe it goes on along its tangent, so that noise is never clipped."""
+    """Take the root of the balanced mosaic.
+
+    Below half the toe it goes on along its tangent, so that noise is never clipped.
+    """
     (height, width), knee = out.shape, toe / 2
     for y in range(height):
         reds, greens, blues = _sites(masks[0], y) / neutral[0], _sites(masks[1], y), _sites(masks[2], y) / neutral[2]
@@ -79,7 +82,7 @@ def _other_less_own(root: np.ndarray, at: int, step: int) -> np.ndarray:
 
 @precompiled
 def _surpluses(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change: np.ndarray) -> None:
-    """Along rows and along columns: green less the other colour there, and how much that changes."""
+    """Compute, along rows and along columns, green less the other colour there, and how much that changes."""
     height, width = root.shape
     for axis, step in enumerate((1, width)):
         for y in range(height):
@@ -93,7 +96,7 @@ def _surpluses(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change
 
 @precompiled
 def _green(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
-    """The surplus comes from four directions, each trusted by how calm it is."""
+    """Interpolate green. Its surplus comes from four directions, each trusted by how calm it is."""
     height, width = root.shape
     for y in range(height):
         lacking = 1 - _sites(greens, y)
@@ -111,7 +114,7 @@ def _green(root: np.ndarray, greens: np.ndarray, surplus: np.ndarray, change: np
 
 @precompiled
 def _moments(root: np.ndarray, green: np.ndarray, mask: np.ndarray, out: np.ndarray) -> None:
-    """At one colour's sites: 1, green, the colour, green's square and their product."""
+    """Compute, at one colour's sites: 1, green, the colour, green's square and their product."""
     for at in range(0, root.size, 16):
         sampled, guide = _sites(mask, at // root.shape[1]), simd.load16(green, at)
         colour = simd.load16(root, at)
@@ -121,7 +124,10 @@ def _moments(root: np.ndarray, green: np.ndarray, mask: np.ndarray, out: np.ndar
 
 @precompiled
 def _fit_lines(sums: np.ndarray, least_ridge: float, out: np.ndarray) -> None:
-    """Slope and level. Where green is flat or only noise, the slope falls back on the ratio of the two colours."""
+    """Fit a colour's slope and level against green.
+
+    Where green is flat or only noise, the slope falls back on the ratio of the two colours.
+    """
     plane = out.size // 2
     for at in range(0, plane, 16):
         share = 1 / simd.load16(sums, at)
@@ -146,7 +152,7 @@ def _predict(
 
 @precompiled
 def _square(roots: np.ndarray, neutral: np.ndarray, toe: float) -> None:
-    """The inverse of `_root`'s curve and balance, in place."""
+    """Invert `_root`'s curve and balance, in place."""
     plane, knee = roots.size // 3, np.sqrt(toe / 2)
     for colour in range(3):
         for at in range(colour * plane, (colour + 1) * plane, 16):

@@ -18,7 +18,8 @@ _left, _right = (simd.shuffle(*(first + lane // 2 + 16 * (lane % 2) for lane in 
 
 @precompiled
 def shifted_mosaics(image: np.ndarray, masks: np.ndarray, out: np.ndarray) -> None:
-    """(h / 2, 16, w / 2): pixel (y, x) is at [y // 2, :, x // 2], in the planes 4 i + j with i ≡ y and j ≡ x modulo 2.
+    """Sort the image into (h / 2, 16, w / 2): pixel (y, x) is at [y // 2, :, x // 2], in the planes 4 i + j with i ≡ y
+    and j ≡ x modulo 2.
 
     The halves of i and j are the shift of the pattern.
     """
@@ -83,7 +84,7 @@ def _line(values: np.ndarray, at: int, offsets: tuple, taps: tuple) -> np.ndarra
 
 @inline
 def _narrow(distance: np.ndarray) -> np.ndarray:
-    """The spline of a fine pixel, at a distance in samples."""
+    """Return the spline of a fine pixel, at a distance in samples."""
     outer = simd.maximum(1 - simd.absolute(distance), 0)
     inner = simd.maximum(outer - 0.5, 0)
     return outer * outer * outer * (4 / 3) - inner * inner * inner * (16 / 3)
@@ -91,7 +92,7 @@ def _narrow(distance: np.ndarray) -> np.ndarray:
 
 @inline
 def _taps(start: float, slope: float, along: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
-    """The first of the two samples around a place, and their weights."""
+    """Return the first of the two samples around a place, and their weights."""
     first, rest = split(start, slope)
     distance = along * slope + rest
     return first, _narrow(distance), _narrow(distance - 1)
@@ -110,7 +111,10 @@ def spread(
     out: np.ndarray,
     density: np.ndarray,
 ) -> None:
-    """`sums` is scratch of four times SUMS for each block in a row."""
+    """Spread weighted values onto the fine grid, as `_blocks.spread` does.
+
+    `sums` is scratch of four times SUMS for each block in a row.
+    """
     (_, _, rows, columns), height, width = values.shape, out.shape[1] // 2, out.shape[2] // 2
     quarter = np.float32(0.25)
     for row in range(height // 4):

@@ -90,7 +90,10 @@ def _as_recorded(plan: MergePlan, tile: Tile, *, noisy: bool) -> Planes:
 
 
 def _tiles(plan: MergePlan) -> list[Tile]:
-    """Large ones waste less on halos; but every frame's samples are held, and iterating wants the cache."""
+    """Choose the merge's tiles.
+
+    Large ones waste less on halos; but every frame's samples are held, and iterating wants the cache.
+    """
     light = not plan.cg_iterations and len(plan.sources) <= 16
     return tiles(plan.shape, 160 if plan.supersampling > 1 else 512 if light else 368, 16)
 

@@ -85,7 +85,9 @@ class GatherSamples:
 
 
 def gather_samples(sources: Mapping[int, WeightedFrame], grid: Tile, mirrored: int) -> GatherSamples | None:
-    """`grid` is a whole number of blocks. The frame at place `mirrored` goes on past its edges.
+    """Collect the frames' samples that land on a grid.
+
+    `grid` is a whole number of blocks. The frame at place `mirrored` goes on past its edges.
 
     None if no frame reaches the grid.
     """
@@ -128,7 +130,7 @@ def _weigh(
     bottom: float,
     out: np.ndarray,
 ) -> None:
-    """The frame's weight at the middle of each 4×4 pixels; none where that is outside the limits."""
+    """Compute the frame's weight at the middle of each 4×4 pixels; none where that is outside the limits."""
     last_row, last_column, step = cells.shape[0] - 1, cells.shape[1] - 1, int(4 * per_px)
     for row in range(out.shape[0]):
         for block in range(out.shape[1] // 4):

@@ -22,14 +22,17 @@ _TOO_SAME = 0.24
 
 
 def split(sources: Sequence[WeightedFrame], reference: int) -> tuple[list[int], list[int]]:
-    """Frames are dealt out in turn, one exposure after another. The reference is in the first group."""
+    """Split the frames into the two Noise2Noise groups.
+
+    Frames are dealt out in turn, one exposure after another. The reference is in the first group.
+    """
     order = sorted(range(len(sources)), key=lambda kept_index: round(float(np.log2(sources[kept_index].frame.gain))))
     first = order.index(reference) % 2
     return order[first::2], order[1 - first :: 2]
 
 
 def are_even(sources: Sequence[WeightedFrame], groups: tuple[list[int], list[int]]) -> bool:
-    """Whether the groups are large and alike enough for their difference to mirror the merge's noise."""
+    """Tell whether the groups are large and alike enough for their difference to mirror the merge's noise."""
     weights = np.array([source.precision for source in sources])
     first, second = (weights[group].sum() for group in groups)
     taken = sum(s.full_weight * (1 if s.weight is None else s.weight[::8, ::8].mean() / 255) for s in sources)
@@ -64,7 +67,7 @@ def combine(
 
 
 def with_more_noise(operator: TileOperator, noise: NoiseModel, rng: np.random.Generator) -> TileOperator:
-    """The samples with the model's noise added once more."""
+    """Return the samples with the model's noise added once more."""
 
     def noisier(splatted: SplatSamples) -> SplatSamples:
         mosaic = from_sites(splatted.samples)
@@ -106,5 +109,7 @@ def _coloured_noise(band_gains: bytes, side: int) -> np.ndarray:
 
 @lru_cache(2)
 def _white_noise(count: int) -> np.ndarray:
-    """Drawing it anew for every frame and tile would take longer than merging them."""
+    """Return white noise that is drawn once, since drawing it for every frame and tile would take longer than merging
+    them.
+    """
     return np.random.default_rng(0).standard_normal(count, np.float32)

@@ -31,7 +31,7 @@ class TileOperator:
         return self.grid_shape[0] * self.supersampling, self.grid_shape[1] * self.supersampling
 
     def mean(self) -> tuple[np.ndarray, np.ndarray]:
-        """(3, h, w) each: A' weight × the samples, and A' weight. A predicts the samples from an image."""
+        """Return A' weight × the samples, and A' weight, (3, h, w) each. A predicts the samples from an image."""
         total, density = (empty if self.stack else zeros)((2, 3, *self.shape))
         if self.stack:
             self.stack.mean(self.kept_indices, self.supersampling, total, density)
@@ -40,7 +40,7 @@ class TileOperator:
         return total, density
 
     def residuals(self, groups: Sequence[Sequence[int]], image: np.ndarray, samples: float = 1.0) -> np.ndarray:
-        """(groups, 3, h, w): A' weight (`samples` × the samples − A image)."""
+        """Return A' weight (`samples` × the samples − A image), (groups, 3, h, w)."""
         out = (empty if self.stack else zeros)((len(groups), *image.shape))
         if self.stack:
             self.stack.residuals(groups, self.supersampling, image, samples, out)
@@ -63,7 +63,10 @@ class TileOperator:
 def tile_operator(
     sources: Sequence[WeightedFrame], reference: int, area: Tile, grid: Tile, supersampling: int
 ) -> TileOperator:
-    """The samples that land in `area`, on `grid` at this `supersampling`. The reference is mirrored past its edges."""
+    """Return the samples that land in `area`, on `grid` at this `supersampling`.
+
+    The reference is mirrored past its edges.
+    """
     smooth_flow, splats = {}, {}
     for kept_index, source in enumerate(sources):
         if (supersampling == 1 or source.frame.is_mosaic) and source.to_reference.is_smooth(

@@ -12,7 +12,7 @@ _SIZE_PX, _STRIDE_PX = 96, 80
 
 
 def patch_tiles(shape: tuple[int, ...], most: int) -> list[Tile]:
-    """Squares of one size from all over an image."""
+    """Choose squares of one size from all over an image."""
     height, width = (min(_SIZE_PX, length) for length in shape)
     tops, lefts = (np.linspace(0, n - min(_SIZE_PX, n), -(-n // _STRIDE_PX)).astype(int).tolist() for n in shape)
     corners = sorted({(top, left) for top in tops for left in lefts})
@@ -20,7 +20,9 @@ def patch_tiles(shape: tuple[int, ...], most: int) -> list[Tile]:
 
 
 def spread_out(items: Sequence, most: int) -> list:
-    """Steps of the golden ratio never fall in with the rows of a grid, as even steps can."""
+    """Choose up to `most` items by steps of the golden ratio, which never fall in with the rows of a grid as even steps
+    can.
+    """
     if len(items) <= most:
         return list(items)
     return [items[index] for index in sorted({int(step * 0.618034 % 1 * len(items)) for step in range(most)})]

@@ -22,7 +22,8 @@ _NEARBY = cv2.getGaussianKernel(5, 1.2)
 
 
 def regulariser_weights(opponent: np.ndarray, frames: np.ndarray, noise: NoiseModel, supersampling: int) -> np.ndarray:
-    """(luma and chroma, 4, h, w): how firmly each pixel is held to its neighbours right, down and diagonally down.
+    """Return how firmly each pixel is held to its neighbours right, down and diagonally down: (luma and chroma, 4, h,
+    w).
 
     There are none where the effective number of `frames` is 0.
     """
@@ -48,7 +49,7 @@ def _gradient(image: np.ndarray, at: int, width: int) -> tuple[np.ndarray, np.nd
 
 @precompiled
 def _slopes(opponent: np.ndarray, out: np.ndarray) -> None:
-    """Luma's along x and y, the chromas' squared and summed, and the brightness."""
+    """Compute luma's slopes along x and y, the chromas' squared and summed, and the brightness."""
     plane, width = opponent.size // 3, opponent.shape[2]
     for to in range(0, plane, 16):
         at = min(max(to, width), plane - width - 16)

@@ -37,7 +37,9 @@ class Problem:
 def kernel_mean(
     total: np.ndarray, density: np.ndarray, neutral: np.ndarray, supersampling: int, mosaic: bool
 ) -> np.ndarray:
-    """Luma from every sample under a narrow kernel; colour, which changes slowly and is sparser, under a wider one."""
+    """Average luma from every sample under a narrow kernel, and colour, which is sparser and smoother, under a wider
+    one.
+    """
     if supersampling > 1:
         taps = cv2.getGaussianKernel(5, 1.0)
         total, density = filtered(total, taps), filtered(density, taps)
@@ -56,7 +58,7 @@ def _three(planes: np.ndarray, at: int, plane: int) -> tuple[np.ndarray, np.ndar
 
 @precompiled
 def _tints(total: np.ndarray, density: np.ndarray, neutral: np.ndarray, out: np.ndarray) -> None:
-    """What red's and blue's totals have beyond a grey as bright as green; then their densities."""
+    """Compute what red's and blue's totals have beyond a grey as bright as green; then their densities."""
     plane = total.size // 3
     for at in range(0, plane, 16):
         (red, green, blue), (reds, greens, blues) = _three(total, at, plane), _three(density, at, plane)
@@ -83,7 +85,7 @@ def _tinted(total: np.ndarray, density: np.ndarray, tints: np.ndarray, neutral: 
 
 @precompiled
 def count_frames(density: np.ndarray, per_frame: float, frames: np.ndarray) -> None:
-    """Also lifts `density` to zero, below which a stretched cubic dips."""
+    """Compute the effective number of frames. Also lifts `density` to zero, below which a stretched cubic dips."""
     plane = frames.size
     for at in range(0, plane, 16):
         total = simd.fill16(0)
@@ -129,7 +131,7 @@ def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
 def _scales(
     links: np.ndarray, density: np.ndarray, frames: np.ndarray, squares: np.ndarray, own_share: float, out: np.ndarray
 ) -> None:
-    """One over the root of each coefficient's stiffness; 0 outside the area to solve."""
+    """Compute the preconditioner: one over the root of the system's diagonal, and 0 outside the area to solve."""
     plane = frames.size
     for at in range(0, plane, 16):
         luma = chroma = simd.fill16(0)
@@ -145,7 +147,7 @@ def _scales(
 def _turn(
     eased: np.ndarray, scale: np.ndarray, kept: float, mixing: np.ndarray, direction: np.ndarray, opponent: np.ndarray
 ) -> None:
-    """The next direction, and the same in opponent colours."""
+    """Compute the next direction, and the same in opponent colours."""
     plane = eased.size // 3
     for at in range(0, plane, 16):
         for i in range(at, at + 3 * plane, plane):

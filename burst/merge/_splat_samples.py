@@ -27,7 +27,10 @@ class SplatSamples:
         splat(self.samples, self.sites, self.where, self.weight, image, out, samples, 0.0)
 
     def doubled(self) -> SplatSamples:
-        """For a grid twice as fine. Quads of no weight between the real ones keep them two grid pixels apart."""
+        """Return the samples for a grid twice as fine.
+
+        Quads of no weight between the real ones keep them two grid pixels apart.
+        """
         rows, columns = self.weight.shape
         samples, weight = (np.zeros((*a.shape[:-1], 2 * columns - 1), np.float32) for a in (self.samples, self.weight))
         samples[..., ::2], weight[..., ::2] = self.samples, self.weight
@@ -37,7 +40,10 @@ class SplatSamples:
 
 
 def splat_samples(source: WeightedFrame, area: Tile, grid: Tile, *, mirrored: bool) -> SplatSamples | None:
-    """The quads that land in `area`, placed in the pixels of `grid`. A `mirrored` frame goes on past its edges."""
+    """Return the quads that land in `area`, placed in the pixels of `grid`.
+
+    A `mirrored` frame goes on past its edges.
+    """
     frame, flow = source.frame, source.to_reference
     quad_rows, quad_columns = frame.shape[0] // 2, frame.shape[1] // 2
     found = flow.origin_of(area)

@@ -21,7 +21,7 @@ _SPLINE_FROM_VALUES = np.array([-0.026, 0.124, -0.464, 1.732, -0.464, 0.124, -0.
 
 
 def grid_of(plan: MergePlan, tile: Tile) -> Tile:
-    """What is worked on for a tile: whole blocks of 16×4, with room for samples that land just outside the halo."""
+    """Return the grid for a tile: whole blocks of 16×4, with room for samples that land just outside the halo."""
     area, (rows, columns) = tile.grown(HALO), _MARGIN
     bottom, right = area.bottom + rows + -area.shape[0] % 4, area.right + columns + -area.shape[1] % 16
     return Tile(area.top - rows, area.left - columns, bottom, right)
@@ -34,7 +34,7 @@ def operator_for(plan: MergePlan, tile: Tile) -> TileOperator:
 
 
 def solve_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.ndarray, np.ndarray]:
-    """The effective number of frames, and the image's spline coefficients."""
+    """Return the effective number of frames, and the image's spline coefficients."""
     grid, frame = grid_of(plan, tile).scaled(plan.supersampling), plan.sources[0].frame
     first = replace(operator, supersampling=1) if plan.demosaics else operator
     (total, density), frames = first.mean(), empty(first.shape)
@@ -59,7 +59,8 @@ def solve_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.
 
 
 def estimate_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.ndarray, ...]:
-    """The regression's estimate; what the two groups' residuals add to it, together and opposed; the frame count.
+    """Return the regression's estimate; what the two groups' residuals add to it, together and opposed; the frame
+    count.
 
     Adding the residuals back undoes the prior's smoothing, and leaves noise that the groups' difference mirrors.
     All four cover the tile's grid, at the output's scale.

@@ -11,7 +11,7 @@ from burst._shared import checks as check
 def cramer_rao_bound(
     image: ArrayLike, sigma: float, *, projections: bool = False, noisy_reference: bool = True
 ) -> np.ndarray:
-    """The least covariance (2, 2), in px², of a (row, column) shift between two frames with white noise `sigma`.
+    """Return the least covariance (2, 2), in px², of a (row, column) shift between two frames with white noise `sigma`.
 
     `image` is the *clean* 2-D scene: noise in it counts as detail and lowers the bound. With `projections`, only the
     row and column sums are known (eq. 4.12), else every pixel (eq. 4.20). A clean reference halves the bound.
@@ -28,7 +28,7 @@ def barankin_bound(
     projections: bool = False,
     noisy_reference: bool = True,
 ) -> np.ndarray:
-    """`cramer_rao_bound`, raised by the chance of mistaking the shift for one of `trials` (eq. 2.11).
+    """Return `cramer_rao_bound`, raised by the chance of mistaking the shift for one of `trials` (eq. 2.11).
 
     `trials` (n, 2) are whole-pixel (row, column) shifts; the default is the paper's one pixel each way. The bound
     is tightest with trials at the side peaks of the image's autocorrelation, as for a repeating pattern.
@@ -75,7 +75,7 @@ def _unit_noise_bound(signal: np.ndarray, trials: np.ndarray) -> np.ndarray:
 
 
 def _change(signal: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    """signal(x - shift) - signal(x), and 0 where the first is not known."""
+    """Return signal(x - shift) - signal(x), and 0 where the first is not known."""
     change = np.zeros_like(signal)
     here, there = (
         tuple(slice(max(step, 0), size + min(step, 0)) for step, size in zip(steps, signal.shape, strict=True))

@@ -24,7 +24,7 @@ class FlowField:
     """float32 (2, rows, columns); node (i, j) is at pixel `origin_px + step_px × (j, i)`."""
 
     def sampled(self, left: float, top: float, spacing: float, shape: tuple[int, ...]) -> np.ndarray:
-        """float32 (2, rows, columns) on a regular grid of pixels."""
+        """Sample the flow on a regular grid of pixels, as float32 (2, rows, columns)."""
         return self._sampled(left, top, spacing, shape, 1, 1.0, 0.0, 0.0, 0.0)
 
     def targets(
@@ -37,7 +37,7 @@ class FlowField:
         unit: float = 1.0,
         every: int = 1,
     ) -> np.ndarray:
-        """Like `sampled`, but where the pixels land: measured from the (x, y) `origin`, in `unit` pixels.
+        """Return where the pixels of `sampled` land, measured from the (x, y) `origin`, in `unit` pixels.
 
         Columns are `every` spacings apart.
         """
@@ -45,7 +45,7 @@ class FlowField:
         return self._sampled(left, top, spacing, shape, every, 1 / unit, spacing / unit, *starts)
 
     def warp(self, image: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray]:
-        """The other frame, binned by `factor`, as seen from this one; and where it has anything to show."""
+        """Return the other frame, binned by `factor`, as seen from this one; and where it has anything to show."""
         height, width = image.shape[:2]
         centre = (factor - 1) / 2
         x, y = self.targets(centre, centre, factor, (height, width), (centre, centre), factor)
@@ -53,25 +53,25 @@ class FlowField:
         return cv2.remap(image, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), inside
 
     def at(self, moves_px: np.ndarray, grid: FlowField) -> np.ndarray:
-        """(2, rows, columns): this flow at the nodes of `grid`, each moved by `moves_px`."""
+        """Return this flow at the nodes of `grid`, each moved by `moves_px`: (2, rows, columns)."""
         y, x = np.indices(grid.nodes.shape[1:], np.float32) * np.float32(grid.step_px)
         x, y = (np.stack([x, y]) + moves_px + np.float32(grid.origin_px - self.origin_px)) / np.float32(self.step_px)
         return np.stack([cv2.remap(n, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for n in self.nodes])
 
     def at_points(self, points: np.ndarray) -> np.ndarray:
-        """(n, 2): the flow at up to 32,000 float32 (x, y)."""
+        """Return the (n, 2) flow at up to 32,000 float32 (x, y)."""
         where = ((points - np.float32(self.origin_px)) / np.float32(self.step_px))[None]
         return cv2.remap(cv2.merge(list(self.nodes)), where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)[0]
 
     def inverted(self) -> FlowField:
-        """The flow back, by fixed-point iteration. At a motion edge it settles on one side or the other."""
+        """Return the flow back, by fixed-point iteration. At a motion edge it settles on one side or the other."""
         back = -self.nodes
         for _ in range(5):
             back = -self.at(back, self)
         return FlowField(self.origin_px, self.step_px, back)
 
     def origin_of(self, area: Tile) -> Tile:
-        """A box around all the pixels that this flow takes into `area`."""
+        """Return a box around all the pixels that this flow takes into `area`."""
         near = self._near(area)
         (low_x, low_y), (high_x, high_y) = near.min((1, 2)).tolist(), near.max((1, 2)).tolist()
         return Tile(
@@ -79,7 +79,9 @@ class FlowField:
         )
 
     def is_smooth(self, area: Tile, most_shear: float) -> bool:
-        """Whether the flow into `area` and its next nodes nowhere changes by more than so many pixels per pixel."""
+        """Tell whether the flow into `area` and its next nodes nowhere changes by more than so many pixels per
+        pixel.
+        """
         if self._shear <= most_shear:
             return True
         return _steepest(self._near(area.grown(self.step_px))) <= most_shear * self.step_px
@@ -131,7 +133,9 @@ def _resample(
     lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """out = gain × the nodes, bilinear from (left, top) in steps of `step`, plus a ramp along each component's axis."""
+    """Set out = gain × the nodes, bilinear from (left, top) in steps of `step`, plus a ramp along each component's
+    axis.
+    """
     _, rows, columns = out.shape
     upper, lower, held = lines[0], lines[1], -1
     for axis in range(2):
@@ -156,7 +160,10 @@ def _resample(
 
 
 def flow_from_reference(motion: GlobalMotion, frame: int) -> FlowField:
-    """Its nodes reach past the frame, so that it can be inverted wherever the frames overlap."""
+    """Return the flow from the reference to a frame.
+
+    Its nodes reach past the frame, so that it can be inverted wherever the frames overlap.
+    """
     calibration = motion.calibration
     step_px = 32 if max(calibration.width, calibration.height) < 2000 else 64
     x, y = (np.arange(-2, length // step_px + 4) * float(step_px) for length in (calibration.width, calibration.height))

@@ -42,7 +42,7 @@ def local_flow(
 
 
 def _searched(image: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Dense inverse search (Kroeger et al. 2016), which reaches far and keeps motion edges."""
+    """Find a flow by dense inverse search (Kroeger et al. 2016), which reaches far and keeps motion edges."""
     top = float(np.sqrt(max(np.quantile(image[::4, ::4], 0.99), 1e-6)))
     first, second = (cv2.convertScaleAbs(np.sqrt(np.maximum(each, 0)), alpha=240 / top) for each in (image, target))
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
@@ -53,7 +53,10 @@ def _searched(image: np.ndarray, target: np.ndarray) -> np.ndarray:
 def _refined(
     image: np.ndarray, precision: np.ndarray, shift: np.ndarray, moved: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Noise-weighted Lucas-Kanade. Each window solves for its whole flow, so it also smooths the flow it is given."""
+    """Refine a flow by noise-weighted Lucas-Kanade.
+
+    Each window solves for its whole flow, so it also smooths the flow it is given.
+    """
     for _ in range(2):
         seen = moved(shift)
         gx, gy = (cv2.Sobel(seen + image, cv2.CV_32F, *order, ksize=1, scale=0.25) for order in ((1, 0), (0, 1)))

@@ -50,12 +50,12 @@ def pinhole_basis(points: np.ndarray, calibration: CameraImuCalibration) -> np.n
 
 
 def scan_profiles(scan: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Legendre's first three polynomials, for a scan from -1 to 1."""
+    """Return Legendre's first three polynomials, for a scan from -1 to 1."""
     return scan, scan**2 - 1 / 3, scan**3 - 0.6 * scan
 
 
 def control_points(calibration: CameraImuCalibration) -> np.ndarray:
-    """An even spread of points that stands for the whole frame."""
+    """Return an even spread of points that stands for the whole frame."""
     share = (np.arange(7) + 0.5) / 7
     return np.stack(np.meshgrid(share * calibration.width, share * calibration.height), -1).reshape(-1, 2) - 0.5
 
@@ -69,7 +69,7 @@ class GlobalMotion:
     path: CameraPath | None = None
 
     def positions(self, points: np.ndarray, frames: list[int] | None = None) -> np.ndarray:
-        """(frames, n, 2) for (n, 2) reference pixels."""
+        """Return where (n, 2) reference pixels lie in the frames, (frames, n, 2)."""
         frames = list(range(len(self.corrections))) if frames is None else frames
         turned = self.path.positions(self.reference, frames, points) if self.path else points[None]
         H, ideal = self._homographies()[frames], self.calibration.undistorted(turned)

@@ -21,7 +21,7 @@ class NormalEquations:
     information_vector: np.ndarray
 
     def best_change(self, sigma_px: np.ndarray) -> np.ndarray:
-        """With a zero-mean prior of these deviations on the terms."""
+        """Solve for the best change, with a zero-mean prior of these deviations on the terms."""
         return np.linalg.solve(self.information + np.diag(sigma_px**-2.0), self.information_vector[..., None])[..., 0]
 
 
@@ -30,7 +30,9 @@ def normal_equations(tracks: Tracks, motion: GlobalMotion, weights: np.ndarray) 
 
 
 def robust_weights(tracks: Tracks, motion: GlobalMotion, sigma_px: np.ndarray) -> np.ndarray:
-    """(frames, patches): low for subjects and parallax, and scaled so that the scatter is what the weights claim."""
+    """Return (frames, patches) weights, low for subjects and parallax, and scaled so that the scatter is what they
+    claim.
+    """
     rows, whitened_residual = linearised(tracks, motion)
     firmness = np.sqrt((tracks.sqrt_information**2).sum((2, 3)))
     # Patches that hold only noise must not set the scatter, or they would outvote a lone light in a black sky.
@@ -67,7 +69,7 @@ def overdispersion(tracks: Tracks, motion: GlobalMotion, weights: np.ndarray) ->
 
 
 def _medians(values: np.ndarray, keep: np.ndarray) -> np.ndarray:
-    """(rows, 1), of the values to `keep` in each row; 0 where there are none."""
+    """Return the (rows, 1) medians of the values to `keep` in each row; 0 where there are none."""
     ordered, count = np.sort(np.where(keep, values, np.inf)), keep.sum(1, keepdims=True)
     middle = np.take_along_axis(ordered, np.hstack([count - 1, count]) // 2, 1)
     return np.where(count, middle.mean(1, keepdims=True), 0)

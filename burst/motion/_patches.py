@@ -35,13 +35,15 @@ def plane_of(image: np.ndarray, factor: int) -> Plane:
 
 
 def sample(plane: Plane, centres: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    """(n, 3, SAMPLES²): value, d/dx and d/dy per plane pixel around (n, 2) frame pixels; and which lie inside."""
+    """Return value, d/dx and d/dy per plane pixel around (n, 2) frame pixels, (n, 3, SAMPLES²); and which lie
+    inside.
+    """
     patches, inside = sample_each([plane], centres[None], sigma)
     return patches[0], inside[0]
 
 
 def sample_each(planes: Sequence[Plane], centres: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    """`sample` of planes of one size. `centres` and the results have a first axis of planes."""
+    """Apply `sample` to planes of one size. `centres` and the results have a first axis of planes."""
     start = (centres + 0.5) / planes[0].factor - 0.5 - (WINDOW - 2) / 2
     corners = np.floor(start)
     phases = np.ascontiguousarray(np.rint((start - corners) * _PHASES), np.int64)
@@ -53,13 +55,13 @@ def sample_each(planes: Sequence[Plane], centres: np.ndarray, sigma: float) -> t
 
 
 def noise_gain(sigma: float) -> float:
-    """The variance of a patch's values where the pixels have white noise of variance 1."""
+    """Return the variance of a patch's values where the pixels have white noise of variance 1."""
     return float(np.mean((_taps(sigma)[:, 0] ** 2).sum(-1)) ** 2)
 
 
 @lru_cache
 def _taps(sigma: float) -> np.ndarray:
-    """(phases, the value and its slope, _TAPS)."""
+    """Return the sampling filter's taps: (phases, the value and its slope, _TAPS)."""
 
     def smooth(shift: float) -> np.ndarray:
         distance = np.arange(_TAPS) - (_TAPS / 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES - shift
@@ -72,7 +74,9 @@ def _taps(sigma: float) -> np.ndarray:
 
 @inline
 def _keep_by_parity(lines: np.ndarray, at: int, left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> None:
-    """A row's even columns, and 32 floats on its odd ones, from the 16 columns at 0, at 16 and at the row's end."""
+    """Store a row's even columns, and 32 floats on its odd ones, from the 16 columns at 0, at 16 and at the
+    row's end.
+    """
     simd.store(lines, at + WINDOW // 2 - 8, _evens(right, right))
     simd.store(lines, at + WINDOW // 2 + 24, _odds(right, right))
     simd.store(lines, at, _evens(left, middle))

@@ -17,7 +17,9 @@ def as_corrections(flows: np.ndarray, calibration: CameraImuCalibration) -> np.n
 
 
 def calibration_sensitivity(path: CameraPath, reference: int, sigmas: np.ndarray) -> np.ndarray:
-    """(frames, TERMS, values): the correction that one standard deviation of each rig value amounts to."""
+    """Return the correction that one standard deviation of each calibration value amounts to: (frames, TERMS,
+    values).
+    """
     points, frames = control_points(path.calibration), list(range(len(path.timing.start_s)))
     here = path.positions(reference, frames, points)
     steps = np.diag(sigmas) * 0.02
@@ -29,14 +31,15 @@ def calibration_sensitivity(path: CameraPath, reference: int, sigmas: np.ndarray
 
 
 def parallax_sensitivity(translation_m: np.ndarray, calibration: CameraImuCalibration) -> np.ndarray:
-    """(frames, TERMS, 1): the correction that these translations cause in a scene one metre away."""
+    """Return the correction that these translations cause in a scene one metre away: (frames, TERMS, 1)."""
     rays = calibration.rays(control_points(calibration))[:, :2]
     flows = calibration.focal_px * (rays * translation_m[:, None, 2:] - translation_m[:, None, :2])
     return as_corrections(flows, calibration)[..., None]
 
 
 def process_noise(motion: GlobalMotion, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Covariances (kinds, n, n) of the ways in which frames stray from the model, and each kind's least variance.
+    """Return covariances (kinds, n, n) of the ways in which frames stray from the model, and each kind's least
+    variance.
 
     How much of each kind a burst has is measured from it, which is how the images overrule a wrong log.
     """
@@ -78,7 +81,9 @@ def process_noise(motion: GlobalMotion, time_s: np.ndarray) -> tuple[np.ndarray,
 
 
 def _brownian(path: CameraPath) -> np.ndarray:
-    """(frames, 4, frames, 4): the covariance, in seconds, of a random walk's level and scan profiles in each frame."""
+    """Return the covariance, in seconds, of a random walk's level and scan profiles in each frame: (frames, 4, frames,
+    4).
+    """
     frames, scans = np.arange(len(path.timing.start_s)), (np.arange(9) + 0.5) / 9
     time_s = path.row_time_s(frames[:, None, None], scans[:, None], np.array([1, 3, 5]) / 6).reshape(len(frames), -1)
     time_s -= time_s.min()
@@ -87,7 +92,7 @@ def _brownian(path: CameraPath) -> np.ndarray:
 
 
 def gap_covariance(path: CameraPath) -> np.ndarray:
-    """Frees the frames from the gyro wherever it logged nothing."""
+    """Return a covariance that frees the frames from the gyro wherever it logged nothing."""
     timing, calibration = path.timing, path.calibration
     speed_px_s, middle_s = _HAND_RAD_S * calibration.focal_px, timing.middle_s(calibration)
     between = np.cumsum([0, *(speed_px_s * unlogged_s(path.time_s, middle_s[:-1], middle_s[1:])) ** 2])

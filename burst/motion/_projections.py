@@ -19,7 +19,7 @@ def register_projections(
     width: int | None = None,
     sigma: float | None = None,
 ) -> np.ndarray:
-    """Whole-pixel (rows, columns) by which the content of `moving` lies below and right of that of `reference`.
+    """Return the whole (rows, columns) by which the content of `moving` lies below and right of that of `reference`.
 
     It reads each pixel twice and copes with heavy noise, but not with rotation, and a shift along one axis is clutter
     for the other. `max_shift` defaults to an eighth of each side. The sums are smoothed over `width` samples, by
@@ -47,7 +47,8 @@ def register_projections(
 
 
 def projection_filter_width(image: ArrayLike, *, sigma: float | None = None) -> int:
-    """The box filter, 1 to 20 samples wide, with the best figure of merit (eqs. 3.12-3.14) for a noisy 2-D image.
+    """Return the box filter, 1 to 20 samples wide, with the best figure of merit (eqs. 3.12-3.14) for a noisy 2-D
+    image.
 
     `sigma` is the noise's standard deviation, estimated by default.
     """

@@ -1,7 +1,8 @@
 """Fuses the images' evidence with the IMU's prior by ADMM (Karam 2019, equations 9.3 to 9.9).
 
-The x block fits each frame's correction to its optical flow. The z block fits the clock offset, the rest of the rig and
-each frame's drift to those corrections. Both are weighted by their covariances, so no λ is left to tune.
+The x block fits each frame's correction to its optical flow. The z block fits the clock offset, the rest of the
+calibration and each frame's drift to those corrections. Both are weighted by their covariances,
+so no λ is left to tune.
 """
 
 from __future__ import annotations
@@ -39,9 +40,9 @@ class MotionSolution:
 class ImuPrior:
     sigmas: CalibrationSigmas
     sensitivity: np.ndarray
-    """(frames, TERMS, values): to each value of the rig, and last to the scene's nearness."""
+    """(frames, TERMS, values): to each value of the calibration, and last to the scene's nearness."""
     calibration_change: np.ndarray
-    """How far the current rig already is from the stated one, in standard deviations."""
+    """How far the current calibration already is from the stated one, in standard deviations."""
 
 
 def imu_prior(motion: GlobalMotion, sigmas: CalibrationSigmas, translation_m: np.ndarray | None) -> ImuPrior:
@@ -57,7 +58,10 @@ def imu_prior(motion: GlobalMotion, sigmas: CalibrationSigmas, translation_m: np
 def solve_motion(
     tracks: Tracks, weights: np.ndarray, motion: GlobalMotion, time_s: np.ndarray, imu: ImuPrior | None
 ) -> MotionSolution:
-    """One linearisation. The rig is left as it is: `relinearise` moves it."""
+    """Fuse the tracks with the prior, at one linearisation.
+
+    The calibration is left as it is: `relinearise` moves it.
+    """
     equations, count = normal_equations(tracks, motion, weights), len(time_s)
     sensitivity, expected = np.zeros((count, TERMS, 0)), np.zeros(0)
     if imu:
@@ -82,7 +86,7 @@ def solve_motion(
 
 
 def refit(motion: GlobalMotion, target: GlobalMotion) -> GlobalMotion:
-    """`motion`, with the corrections that bring it closest to `target`."""
+    """Return `motion`, with the corrections that bring it closest to `target`."""
     points = control_points(motion.calibration)
     inverse, goal = np.linalg.pinv(basis(points, motion.calibration).reshape(-1, TERMS)), target.positions(points)
     for _ in range(2):
@@ -92,7 +96,7 @@ def refit(motion: GlobalMotion, target: GlobalMotion) -> GlobalMotion:
 
 
 def relinearise(solution: MotionSolution, imu: ImuPrior) -> tuple[GlobalMotion, ImuPrior]:
-    """The same flow, with the rig doing the share of it that the fusion found it should."""
+    """Return the same flow, with the calibration doing the share of it that the fusion found it should."""
     motion = solution.motion
     assert motion.path
     calibration = perturb(motion.calibration, solution.calibration_change * imu.sigmas.vector())
@@ -151,7 +155,7 @@ def _solve(
 
 
 def _likeliest_variances(seen: np.ndarray, known: np.ndarray, components: np.ndarray, least: np.ndarray) -> np.ndarray:
-    """Maximises the marginal likelihood over the kinds' variances, by MacKay's fixed point."""
+    """Maximise the marginal likelihood over the kinds' variances, by MacKay's fixed point."""
     variances, flat = np.maximum(least, 0.01), components.reshape(len(components), -1)
     for _ in range(16):
         precision = np.linalg.inv(known + np.tensordot(variances, components, 1))

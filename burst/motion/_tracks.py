@@ -60,7 +60,7 @@ class SqrtTransform:
 
 
 def textured_points(grey: np.ndarray, grey_factor: int, factor: int, count: int) -> np.ndarray:
-    """Up to `count` patch centres for planes of `factor`: the most textured of each neighbourhood."""
+    """Return up to `count` patch centres for planes of `factor`: the most textured of each neighbourhood."""
     size = np.array(grey.shape[::-1]) * grey_factor
     margin = (WINDOW / 2 + 1) * factor
     cells = np.maximum((size - 2 * margin) // (32 * factor) + 1, 1).astype(int)
@@ -128,7 +128,9 @@ def _unexplained(energy: np.ndarray, information_vector: np.ndarray, variance: n
 
 
 def _signal(shared: np.ndarray) -> np.ndarray:
-    """Noise inflates a gradient's square, but not the product of two independent halves (Karam 2019, Theorem 6).
+    """Return the gradient energy that is scene.
+
+    Noise inflates a gradient's square, but not the product of two independent halves (Karam 2019, Theorem 6).
 
     Directions in which that product could be chance are dropped.
     """
@@ -146,7 +148,7 @@ def _whitened(
     seen: np.ndarray,
     floor_px: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`signal` and `energy` start with an axis of xx, xy and yy.
+    """Whiten the patches' measurements. `signal` and `energy` start with an axis of xx, xy and yy.
 
     No patch is trusted beyond `floor_px`, or one crisp object would outvote the scene.
     """

@@ -24,7 +24,10 @@ _DEAD = 0.1  # of the light that it should have
 
 
 def find_defects(frames: Sequence[LinearFrame], noise: NoiseModel, follow: Follow) -> np.ndarray:
-    """(n, 2) rows and columns, sorted by row. The outermost three of each are not examined."""
+    """Find hot and dead pixels, as (n, 2) rows and columns sorted by row.
+
+    The outermost three of each are not examined.
+    """
     used = list(range(len(frames)))[:: -(-len(frames) // _MOST_FRAMES)]
     suspects = _suspects([frames[place] for place in used], noise)
 
@@ -45,7 +48,7 @@ def find_defects(frames: Sequence[LinearFrame], noise: NoiseModel, follow: Follo
 
 
 def replacements_for(frame: LinearFrame, yx: np.ndarray) -> np.ndarray:
-    """The radiance to put there: from the lines through each place, trusting those whose two ends are alike."""
+    """Return the radiance to put there: from the lines through each place, trusting those whose two ends are alike."""
     ring = _light_around(frame, yx, _RING)
     ends, others = ring[:, :4], ring[:, :3:-1]
     gaps = abs(ends - others)
@@ -54,14 +57,17 @@ def replacements_for(frame: LinearFrame, yx: np.ndarray) -> np.ndarray:
 
 
 def _light_around(frame: LinearFrame, yx: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """(..., steps): the radiance at these steps from (..., 2) places."""
+    """Return (..., steps): the radiance at these steps from (..., 2) places."""
     y, x = yx[..., :1] + steps[:, 0], yx[..., 1:] + steps[:, 1]
     codes = np.minimum(frame.pixels.data.take(y * frame.shape[1] + x), frame.tables.shape[1] - 1)
     return frame.tables.take(((y & 1) * 2 + (x & 1)) * frame.tables.shape[1] + codes)
 
 
 def _alone(frames: Sequence[LinearFrame], yx: np.ndarray) -> np.ndarray:
-    """Without motion, a defect must lie far outside the range of its colour's neighbours, or be black among them."""
+    """Tell which places are defects, from frames that do not move.
+
+    Without motion, a defect must lie far outside the range of its colour's neighbours, or be black among them.
+    """
 
     def summed(at: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return np.sum([_light_around(frame, at, steps) for frame in frames], 0)
@@ -82,11 +88,14 @@ def _left_behind(
     apart: np.ndarray,
     noise: NoiseModel,
 ) -> np.ndarray:
-    """A defect differs, frame after frame, from what another frame saw of the same point; its neighbours do not."""
+    """Tell which places are defects, from frames that move.
+
+    A defect differs, frame after frame, from what another frame saw of the same point; its neighbours do not.
+    """
     shifts = np.where(apart[..., None], seen - yx, 0)
 
     def surprise(chosen: np.ndarray | slice, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Per frame, how much more the sample has than the other frame there; and that other's light."""
+        """Return, per frame, how much more the sample has than the other frame there; and that other's light."""
         at = yx[chosen] + step
         others = np.stack([_between(pair[1], at, shift) for pair, shift in zip(pairs, shifts[:, chosen], strict=True)])
         own = np.stack([_light_around(pair[0], at, _CROSS[:1])[:, 0] for pair in pairs])
@@ -109,7 +118,7 @@ def _left_behind(
 
 
 def _between(frame: LinearFrame, yx: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """The light at places + shifts, bilinear among the samples of each place's own colour."""
+    """Return the light at places + shifts, bilinear among the samples of each place's own colour."""
     whole = np.floor(shifts / 2)
     down, across = (shifts / 2 - whole).T
     corners = yx + 2 * whole.astype(int)
@@ -118,7 +127,7 @@ def _between(frame: LinearFrame, yx: np.ndarray, shifts: np.ndarray) -> np.ndarr
 
 
 def _suspects(frames: Sequence[LinearFrame], noise: NoiseModel) -> np.ndarray:
-    """Samples that stand out in the unaligned sum."""
+    """Find the samples that stand out in the unaligned sum."""
     (height, width), first = frames[0].shape, frames[0].pixels
     black, span = np.mean(first.black), first.white - np.mean(first.black)
     terms = np.array([len(frames) * black, noise.shot[1] * span, len(frames) * noise.variance(0.0) * span**2], "f4")
@@ -146,7 +155,7 @@ def _accumulate(codes: np.ndarray, total: np.ndarray) -> None:
 def _standing_out(
     total: np.ndarray, black: float, shot: float, read: float, lanes: np.ndarray, found: np.ndarray
 ) -> None:
-    """Lists samples far from the median of their colour's four lines through them. `found` ends with how many."""
+    """List samples far from the median of their colour's four lines through them. `found` ends with how many."""
     width, count = total.shape[1], 0
     for at in range(_RIM * width, total.size - _RIM * width, 16):
         low = high = both = simd.load16(total, at - 2) + simd.load16(total, at + 2)

@@ -78,7 +78,7 @@ def _model(fits: list[tuple[float, float, np.ndarray]], frame: LinearFrame) -> N
 
 
 def _spread(shape: tuple[int, int], size: int, count: int) -> np.ndarray:
-    """(n, 2) even corners of patches, all over a frame."""
+    """Return (n, 2) even corners of patches, all over a frame."""
     x, y = (np.linspace(0, length - size, min(count, length // size * 2)) for length in shape[::-1])
     return np.stack(np.meshgrid(x, y), -1).reshape(-1, 2).astype(int) // 2 * 2
 
@@ -121,7 +121,9 @@ def _from_one_frame(frame: LinearFrame) -> NoiseModel:
 
 
 def _from_detail(cells: np.ndarray, gain: float) -> tuple[float, float, np.ndarray]:
-    """From the diagonal detail of (n, 8, 8) patches, where the detail along their rows and columns is no stronger."""
+    """Fit the noise to the diagonal detail of (n, 8, 8) patches, where the detail along their rows and columns is no
+    stronger.
+    """
     across, down = np.diff(cells, axis=2), np.diff(cells, axis=1)
     variance = np.diff(across, axis=1).var((1, 2)) / 4 * gain
     texture = np.maximum((across.var((1, 2)) + down.var((1, 2))) / 4 * gain - 1.3 * variance, 0)

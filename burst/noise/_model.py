@@ -77,7 +77,10 @@ class NoiseModel:
 
 
 def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> tuple[float, float, np.ndarray]:
-    """Shot, read and points from patches' means and variances. What grows with `texture` is misalignment, not noise."""
+    """Return shot, read and points from patches' means and variances.
+
+    What grows with `texture` is misalignment, not noise.
+    """
     keep = variance > 0
     if keep.sum() < 3:
         return 0.0, _LEAST_VARIANCE, np.empty((0, 2))
@@ -97,7 +100,10 @@ def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> 
 
 
 def _non_negative(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Least squares over three terms, trying each set that may be positive. Importing scipy's would slow every run."""
+    """Solve least squares over three terms, trying each set that may be positive.
+
+    Importing scipy's would slow every run.
+    """
     scales = np.linalg.norm(columns, axis=0) + 1e-30
     normal, pull = columns.T @ columns / np.outer(scales, scales) + 1e-12 * np.eye(3), target @ columns / scales
     # Terms that are left out are pinned to zero by a row of the identity.

@@ -8,7 +8,7 @@ from capture_format import Pixels
 
 
 def row_offsets(pixels: Pixels, read_sigma: float) -> np.ndarray | None:
-    """Offsets that run the whole width and that no scene explains; None where there are none to speak of.
+    """Find offsets that run the whole width and that no scene explains; None where there are none to speak of.
 
     `read_sigma` is the noise in the dark, of which row noise is a part.
     """

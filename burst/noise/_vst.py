@@ -49,7 +49,7 @@ class Vst:
         return transformed_noise
 
     def variance(self, radiance: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """What independent noise of this `variance`, at this `radiance`, becomes."""
+        """Return what independent noise of this `variance`, at this `radiance`, becomes."""
         neutral = self.neutral.astype(np.float32)[:, None, None]
         each = variance / (4 * neutral**2 * (np.maximum(radiance / neutral, 0) + np.float32(self.offset)))
         return mixed(self.opponent**2, each)
@@ -64,7 +64,10 @@ class Vst:
 
 
 def fit_vst(noise: NoiseModel, neutral: np.ndarray, density: np.ndarray, level: float, frames: int) -> Vst:
-    """`density` is each colour's samples per pixel, and `level` the scene's mean radiance."""
+    """Fit the variance-stabilising transform.
+
+    `density` is each colour's samples per pixel, and `level` the scene's mean radiance.
+    """
     precision = density * neutral**2 / [noise.variance(level * neutral[colour], colour) for colour in range(3)]
     opponent = np.array([precision, [1, 0, -1], [1, -2, 1]])
     # The toe keeps the curve gentle wherever the estimate is as uncertain as it is bright.

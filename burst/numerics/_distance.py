@@ -96,7 +96,7 @@ def _by_axes(inside: np.ndarray, steps: np.ndarray, power: float, scale: float, 
 
 @jit
 def _soften_lines(lines: np.ndarray, start: int, stop: int, cost: np.ndarray, scale: float) -> None:
-    """One axis of the convolution, in place. lines[0] is the soft minimum so far and lines[1] the mean cost."""
+    """Convolve along one axis, in place. lines[0] is the soft minimum so far and lines[1] the mean cost."""
     for line in range(start, min(stop, lines.shape[1])):
         sources = np.flatnonzero(lines[0, line] < np.inf)
         if sources.size == 0:
@@ -123,7 +123,7 @@ def _soften_lines(lines: np.ndarray, start: int, stop: int, cost: np.ndarray, sc
 
 
 def _offset_table(metric: float | _Metric, shape: tuple[int, ...], steps: np.ndarray) -> np.ndarray:
-    """The metric at every offset that the grid holds, with offset zero in the middle."""
+    """Return the metric at every offset that the grid holds, with offset zero in the middle."""
     first, *rest = np.ix_(*(np.arange(1 - size, size) * step for size, step in zip(shape, steps, strict=True)))
     table = np.empty([2 * size - 1 for size in shape], np.float32)
     for start in range(0, len(table), 128):

@@ -12,7 +12,7 @@ _SIDE, _PATCHES = 6, 40_000
 
 
 def estimate_sigma(image: ArrayLike, *, channel_axis: int | None = None) -> float:
-    """Standard deviation of additive white noise, as the RMS over the channels, in the units of the float image.
+    """Estimate the deviation of additive white noise, as the RMS over the channels, in the units of the float image.
 
     Patches of a picture fill few dimensions and noise fills all, so the smallest eigenvalues of their covariance
     measure it (Chen, Zhu and Heng 2015). Noise that JPEG or demosaicing has smoothed reads low.
@@ -21,12 +21,12 @@ def estimate_sigma(image: ArrayLike, *, channel_axis: int | None = None) -> floa
 
 
 def noise_level(planes: np.ndarray, spread: int = 1) -> float:
-    """`estimate_sigma` of (..., H, W) planes, from pixels that lie `spread` apart."""
+    """Return `estimate_sigma` of (..., H, W) planes, from pixels that lie `spread` apart."""
     return float(np.sqrt(np.mean([_variance(plane, spread) for plane in planes.reshape(-1, *planes.shape[-2:])])))
 
 
 def given_or_estimated(sigma: float | None, planes: np.ndarray) -> float:
-    """The caller's `sigma`, checked, or else the estimate. Never 0, so that it can divide."""
+    """Return the caller's `sigma`, checked, or else the estimate. Never 0, so that it can divide."""
     if sigma is None:
         sigma = noise_level(planes)
     check.at_least(0, sigma=sigma)

@@ -24,21 +24,26 @@ _MADV_POPULATE_WRITE, _PIECE = 23, 2 << 20
 def peak_bytes(
     frames: int, width: int, height: int, *, scale: int = 1, preset: str = "balanced", bytes_per_pixel: int = 3
 ) -> int:
-    """An upper estimate. `bytes_per_pixel` is a decoded frame's: 2 for a mosaic, 3 for a JPEG."""
+    """Return an upper estimate of a run's memory.
+
+    `bytes_per_pixel` is a decoded frame's: 2 for a mosaic, 3 for a JPEG.
+    """
     per_pixel = frames * (bytes_per_pixel + 0.45) + _BYTES_PER_OUTPUT_PIXEL[preset] * scale**2
     deblurring = min(1.6e9, 100 * width * height)  # up to four threads' tiles
     return int(0.4e9 + deblurring + width * height * per_pixel)
 
 
 def decoder_bytes(capture: Burst) -> int:
-    """What a video's decoder holds on top of `peak_bytes`: its reference frames, and a cache of the decoded ones."""
+    """Return what a video's decoder holds on top of `peak_bytes`: its reference frames, and a cache of the decoded
+    ones.
+    """
     if not capture.frames or (source := capture.clip or capture).frames[0].video_ns is None:
         return 0
     return min(CACHE_BYTES, 3 * len(source.frames) * source.width * source.height) + 50 * source.width * source.height
 
 
 def available_bytes() -> float:
-    """The least of what the machine, the container and `ulimit -v` leave; infinite where none says."""
+    """Return the least of what the machine, the container and `ulimit -v` leave; infinite where none says."""
     limits = [float("inf")]
     with contextlib.suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

@@ -95,7 +95,7 @@ def deblur_aktv(
 
 
 def _steering_weights(image: np.ndarray, shifts: np.ndarray, h: float, white: float) -> np.ndarray:
-    """Eqs. 3.23 and 3.24, scaled so that with the pixel's own they sum to 1."""
+    """Return the weights of eqs. 3.23 and 3.24, scaled so that with the pixel's own they sum to 1."""
     c11, c12, c22 = steering_matrices(image, white=white)
     own = np.sqrt(np.maximum(c11 * c22 - c12 * c12, 1e-12))
     weights = np.stack(

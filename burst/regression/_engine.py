@@ -42,7 +42,7 @@ class Fit:
 
 
 def regress(samples: Samples, fit: Fit, xs: np.ndarray, ys: np.ndarray, pilot: np.ndarray | None = None) -> np.ndarray:
-    """(1 + dimensions, channels, len(ys), len(xs)): the value, then its derivatives along x, y and t, at time 0.
+    """Fit the value, then its derivatives along x, y and t, at time 0: (1 + dimensions, channels, len(ys), len(xs)).
 
     xs and ys ascend. `pilot` (channels, len(ys), len(xs)) is what bilateral weights compare the samples with.
     An output with no sample in its window is NaN.
@@ -53,7 +53,7 @@ def regress(samples: Samples, fit: Fit, xs: np.ndarray, ys: np.ndarray, pilot: n
 def regress_at_times(
     samples: Samples, fit: Fit, xs: np.ndarray, ys: np.ndarray, times: np.ndarray, pilot: np.ndarray | None = None
 ) -> np.ndarray:
-    """`regress` with one more axis, after the channels, for `times`."""
+    """Run `regress` with one more axis, after the channels, for `times`."""
     dimensions, count = samples.positions.shape
     left, top = (math.floor(axis[0] + 0.5) - fit.radius for axis in (xs, ys))
     table = np.zeros((10 + len(samples.values), count), np.float32)
@@ -87,7 +87,9 @@ def _determinant(c: np.ndarray) -> np.ndarray:
 
 @jit
 def _sort_into_cells(table: np.ndarray, rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """The samples in the order of their nearest pixels, so that a window row is one run; and where each starts."""
+    """Return the samples in the order of their nearest pixels, so that a window row is one run; and where each
+    starts.
+    """
     cells, starts = np.full(table.shape[1], -1), np.zeros((rows + 1, columns), np.intp)
     flat = starts.reshape(-1)
     for i in range(table.shape[1]):
@@ -131,7 +133,7 @@ def _gather(
 
 @inline
 def _project(weighted: np.ndarray, design: np.ndarray, rows: int, count: int, out: np.ndarray, row: int) -> None:
-    """out[row, j] = weighted . design[j] for j < rows, three at a time; both arrays have two rows to spare."""
+    """Set out[row, j] = weighted . design[j] for j < rows, three at a time; both arrays have two rows to spare."""
     room = design.shape[1]
     for j in range(0, rows, 3):
         a = b = c = simd.fill16(0)
@@ -147,7 +149,10 @@ def _project(weighted: np.ndarray, design: np.ndarray, rows: int, count: int, ou
 
 @inline
 def _solve(system: np.ndarray, terms: int, ridge: float) -> None:
-    """The first `terms` rows hold a symmetric matrix's lower triangle. Each later row becomes its own solution."""
+    """Solve a small system in place.
+
+    The first `terms` rows hold a symmetric matrix's lower triangle. Each later row becomes its own solution.
+    """
     for j in range(1, terms):
         system[j, j] += ridge * system[0, 0] + 1e-5 * system[j, j]  # the second part covers float32's rounding
     for j in range(terms):  # L D L', with the right-hand sides eliminated along the way

@@ -28,13 +28,13 @@ class Neighbourhood:
     sigma: float
 
     def anchors(self) -> list[tuple[int, float]]:
-        """The one or two frames on either side of the wanted time, with their shares."""
+        """Return the one or two frames on either side of the wanted time, with their shares."""
         before, late = int(self.time), self.time % 1
         return [(before, 1 - late), (before + 1, late)] if late else [(before, 1.0)]
 
 
 def dense_flow(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """(H, W, 2): the (dx, dy) from each pixel of one frame to the same point in another."""
+    """Return the (dx, dy) from each pixel of one frame to the same point in another, (H, W, 2)."""
     height, width = source.shape[1:]
     if source is target:
         return np.zeros((height, width, 2), np.float32)
@@ -47,7 +47,7 @@ def dense_flow(source: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 
 def mask_frame(near: Neighbourhood, scale: float, h: float) -> np.ndarray:
-    """Motion-assisted steering (eqs. 4.6-4.15): each frame's 2-D kernels, slid along the motion."""
+    """Fit a frame by motion-assisted steering (eqs. 4.6-4.15): each frame's 2-D kernels, slid along the motion."""
     shape = near.frames[0].shape
     layers = []
     for frame in near.frames:
@@ -81,7 +81,9 @@ def mask_frame(near: Neighbourhood, scale: float, h: float) -> np.ndarray:
 
 
 def steered_frame(near: Neighbourhood, scale: float, h: float, iterations: int) -> np.ndarray:
-    """3-D steering kernel regression (eqs. 4.25-4.40), on tiles whose common motion has been taken out."""
+    """Fit a frame by 3-D steering kernel regression (eqs. 4.25-4.40), on tiles whose common motion has been
+    taken out.
+    """
     (channels, *source_shape), first = near.frames[0].shape, near.frames[int(near.time)]
     shape = scaled_shape(tuple(source_shape), scale)
     flows = [dense_flow(first, frame) for frame in near.frames]
@@ -115,7 +117,7 @@ def steered_frame(near: Neighbourhood, scale: float, h: float, iterations: int) 
 
 
 def steering_matrices_3d(gradients: np.ndarray) -> np.ndarray:
-    """(6, T, H, W) c11, c12, c22, c13, c23, c33 from x, y, t gradients (3, T, H, W) on the 0-255 scale."""
+    """Return (6, T, H, W) c11, c12, c22, c13, c23, c33 from x, y, t gradients (3, T, H, W) on the 0-255 scale."""
     from scipy.ndimage import uniform_filter
 
     count = 5**3

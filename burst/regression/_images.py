@@ -57,7 +57,7 @@ def bilateral_regression(
     window: int | None = None,
     channel_axis: int | None = None,
 ) -> np.ndarray:
-    """`classic_regression` with each weight times exp(-e² / (2 h_color²)), e being the distance in colour.
+    """Run `classic_regression` with each weight times exp(-e² / (2 h_color²)), e being the distance in colour.
 
     Order 0 is the bilateral filter. `h_color` defaults to 3 sqrt(channels) x the estimated noise. Where the output
     pixel has no sample of its own, a classic fit supplies its colour.
@@ -88,7 +88,7 @@ def steering_regression(
     data_range: float = 1.0,
     channel_axis: int | None = None,
 ) -> np.ndarray:
-    """Iterative steering kernel regression: `classic_regression` with kernels that lie along the edges.
+    """Run iterative steering kernel regression: `classic_regression` with kernels that lie along the edges.
 
     All channels share the kernels of their mean. When three channels are denoised, their differences get wider ones.
 

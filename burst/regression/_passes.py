@@ -41,7 +41,7 @@ class Source:
         return cls(planes.shape, within, 1.0 if known is None else float(known.mean()) ** -0.5, known is None)
 
     def fit(self, h: float, order: int, window: int | None, l1_floor: float = 0.0) -> Fit:
-        """Checked settings; the window defaults to about three kernel widths or sample spacings each way."""
+        """Return checked settings. The window defaults to about three kernel widths or sample spacings each way."""
         check.positive(h=h)
         check.one_of((0, 1, 2), order=order)
         window = 2 * math.ceil(max(3 * h, 2 if self.complete else 2.7 * self.spacing)) + 1 if window is None else window
@@ -56,7 +56,7 @@ def scaled_shape(shape: tuple[int, ...], scale: float) -> tuple[int, int]:
 
 
 def source_coordinates(span: slice, size: int, source_size: int) -> np.ndarray:
-    """Where pixels of a resized axis lie on the original one, whose outer edges they share."""
+    """Return where pixels of a resized axis lie on the original one, whose outer edges they share."""
     return (np.arange(span.start, span.stop) + 0.5) * (source_size / size) - 0.5
 
 
@@ -69,7 +69,7 @@ def one_pass(
     pilot: np.ndarray | None = None,
     gradient: bool = False,
 ) -> np.ndarray:
-    """The fitted planes; with `gradient`, two more hold the x and y derivatives of the channels' mean."""
+    """Return the fitted planes; with `gradient`, two more hold the x and y derivatives of the channels' mean."""
     channels, shape = source.shape[0], scaled_shape(source.shape, scale)
 
     def fit_tile(tile: Tile) -> np.ndarray:
@@ -92,7 +92,7 @@ def one_pass(
 
 
 def fill_holes(planes: np.ndarray) -> np.ndarray:
-    """NaN pixels, such as those with no sample in their window, take the nearest value, in place."""
+    """Give NaN pixels, such as those with no sample in their window, the nearest value, in place."""
     holes = np.isnan(planes[0])
     if holes.any():
         from scipy.ndimage import distance_transform_edt
@@ -112,7 +112,7 @@ def steering_passes(
     scale: float = 1,
     chroma: Source | None = None,
 ) -> np.ndarray:
-    """A classic pilot, then `iterations` steered fits, each with the gradients of the one before.
+    """Run a classic pilot, then `iterations` steered fits, each with the gradients of the one before.
 
     `chroma` is fitted once, with the last kernels widened, and added to the single channel of `source`.
     """
@@ -142,7 +142,7 @@ def steering_passes(
 
 
 def _trusted(gradients: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """The fit's derivatives, or the image's where those are much larger.
+    """Return the fit's derivatives, or the image's where those are much larger.
 
     A kernel that has shrunk to one pixel reports no slope, and would swell again in the next pass.
     """

@@ -21,7 +21,7 @@ PAPER_WHITE = 255.0
 def steering_matrices(
     image: np.ndarray, *, white: float = 1.0, window: int = 5, alpha: float = 0.5, elongation_floor: float = 1.0
 ) -> np.ndarray:
-    """(3, H, W) float32 c11, c12, c22 of a 2-D float32 image, from its Sobel gradients.
+    """Return (3, H, W) float32 c11, c12, c22 of a 2-D float32 image, from its Sobel gradients.
 
     `white` is the value that plays the part of 255. With `alpha` 0 the determinant is 1, which leaves the shape alone.
     """
@@ -51,7 +51,7 @@ def steering_from_gradients(
     elongation_floor: float = 1.0,
     scale_floor: float = 0.01,
 ) -> np.ndarray:
-    """(3, H, W) float32 c11, c12, c22 from gradients (H, W), or (channels, H, W) whose products are averaged.
+    """Return (3, H, W) float32 c11, c12, c22 from gradients (H, W), or (channels, H, W) whose products are averaged.
 
     With s1 >= s2 the singular values of the window's gradients, the elongation is (s1 + elongation_floor) /
     (s2 + elongation_floor) and sqrt(det C) is ((s1 s2 + scale_floor) / window²) ^ alpha. Raising `elongation_floor`

@@ -23,7 +23,7 @@ _STIFF = 0.01  # a weight, as a share of white, at which the margin settles in a
 
 
 def neighbour_shifts(dimensions: int, radius: int, *, both_ways: bool) -> np.ndarray:
-    """(count, dimensions): the non-zero shifts in a window, or one of each opposite pair."""
+    """Return the non-zero shifts in a window, or one of each opposite pair: (count, dimensions)."""
     shifts = np.array(list(itertools.product(range(-radius, radius + 1), repeat=dimensions)))
     middle = len(shifts) // 2
     return np.delete(shifts, middle, 0) if both_ways else shifts[:middle]
@@ -86,7 +86,7 @@ class Deconvolution:
         return np.ascontiguousarray(np.moveaxis(inverse, (-2, -1), (0, 1)), np.complex64)
 
     def operator(self, unknowns: np.ndarray) -> np.ndarray:
-        """The blurred unknowns, then the residual at each shift."""
+        """Return the blurred unknowns, then the residual at each shift."""
         out = np.zeros_like(self.z)
         for blurred, unknown in zip(out[: self.blurred], unknowns, strict=False):
             blurred[:] = fft.irfftn(fft.rfftn(unknown) * self.transfer, self.shape)
@@ -110,7 +110,9 @@ class Deconvolution:
         return fft.irfftn((self.inverse * spectra).sum(1), self.shape, self.axes)
 
     def _data_step(self, weights: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
-        """The data term's proximal map: a kernel regression of the data at each pixel, pulled towards the target."""
+        """Return the data term's proximal map: a kernel regression of the data at each pixel, pulled towards the
+        target.
+        """
         count = self.blurred
         seen, data = np.zeros((2, *self.shape), np.float32)
         seen[self.core], data[self.core] = 1, self.data

@@ -108,7 +108,7 @@ def upscaled_frames(
     deblur: bool = True,
     reach: int = 2,
 ) -> Iterator[np.ndarray]:
-    """`upscale_video` of a stream of (channels, H, W) frames with white at 1, holding `reach` on either side."""
+    """Run `upscale_video` on a stream of (channels, H, W) frames with white at 1, holding `reach` on either side."""
     if h is None:
         h = 0.85 + 0.03 * sigma * PAPER_WHITE
     window: deque[np.ndarray | None] = deque([None] * (2 * reach + 1), 2 * reach + 1)
@@ -167,13 +167,16 @@ def deblur_space_time(
 
 
 def _box(width: float) -> np.ndarray:
-    """A centred box of any width, in an odd number of taps."""
+    """Return a centred box of any width, in an odd number of taps."""
     radius = math.ceil((width - 1) / 2)
     return np.clip(width / 2 + 0.5 - np.abs(np.arange(-radius, radius + 1)), 0, 1) / width
 
 
 def _sharpen(planes: np.ndarray, scale: float) -> np.ndarray:
-    """One Van Cittert step against the blur of the input's pixels, in place. More would raise aliasing and noise."""
+    """Take one Van Cittert step against the blur of the input's pixels, in place.
+
+    More would raise aliasing and noise.
+    """
     taps = _box(scale)
     for plane in planes:
         plane += plane - cv2.sepFilter2D(plane, -1, taps, taps)

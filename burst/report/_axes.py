@@ -11,7 +11,7 @@ _EXCUSE = "burst-excuse"
 
 
 def titled(ax: Axes | None, title: str) -> Axes:
-    """The given axes, or pyplot's current ones."""
+    """Return the given axes, or pyplot's current ones."""
     if ax is None:
         from matplotlib import pyplot
 

@@ -14,7 +14,7 @@ _LEAST_REACH_PX, _MOST_REACH_PX, _MOST_DRAWN_PX = 4, 400, 65
 
 
 def plot_kernels(result: Run, ax: Axes | None = None, *, frame: int | None = None, refined: bool = True) -> Axes:
-    """How a point of light is smeared in a `frame`, by default the reference, at places all over the photo.
+    """Plot how a point of light is smeared in a `frame`, by default the reference, at places all over the photo.
 
     The kernels are those that deblurring refined. With `refined=False`, or where it made none, they are the gyro's.
     """
@@ -38,7 +38,7 @@ def plot_kernels(result: Run, ax: Axes | None = None, *, frame: int | None = Non
     ax.set_title(f"{ax.get_title()}, {'refined' if grid and refined else 'from the gyro'}")
 
     width_px, size = kernels.shape[-1], min(kernels.shape[-1], _MOST_DRAWN_PX)
-    if size < width_px:  # a viewer's own shrinking would break up a thin trail
+    if size < width_px:  # a viewer's own shrinking would break up a thin trajectory
         kernels = np.array(
             [[cv2.resize(k, (size, size), interpolation=cv2.INTER_AREA) for k in row] for row in kernels]
         )
@@ -53,20 +53,20 @@ def plot_kernels(result: Run, ax: Axes | None = None, *, frame: int | None = Non
 
 
 def _reach(kernels: np.ndarray) -> int:
-    """How far from the middle anything can be seen, with a pixel to spare."""
+    """Return how far from the middle anything can be seen, with a pixel to spare."""
     size = kernels.shape[-1]
     seen = (kernels > 0.02 * kernels.max((-2, -1), keepdims=True)).reshape(-1, size, size).any(0)
     return min(max(int(abs(np.argwhere(seen) - size // 2).max(initial=0)) + 1, _LEAST_REACH_PX), size // 2)
 
 
 def _from_gyro(path: CameraPath, place: int) -> np.ndarray:
-    """(rows, columns, size, size): the gyro's path in one exposure, drawn into pixels."""
+    """Draw the gyro's path in one exposure into pixels, (rows, columns, size, size)."""
     width, height = path.calibration.width, path.calibration.height
     columns, rows = (4, 3) if width >= height else (3, 4)
     x, y = np.meshgrid((np.arange(columns) + 0.5) * width / columns, (np.arange(rows) + 0.5) * height / rows)
-    trails = path.trajectory(place, np.column_stack([x.ravel(), y.ravel()]), 512)
-    trails -= trails.mean(1, keepdims=True)
-    reach = int(np.clip(abs(trails).max() + 2.5, _LEAST_REACH_PX, _MOST_REACH_PX))
-    tents = np.maximum(1 - abs(trails[..., None] - np.arange(-reach, reach + 1)), 0)
+    trajectories = path.trajectory(place, np.column_stack([x.ravel(), y.ravel()]), 512)
+    trajectories -= trajectories.mean(1, keepdims=True)
+    reach = int(np.clip(abs(trajectories).max() + 2.5, _LEAST_REACH_PX, _MOST_REACH_PX))
+    tents = np.maximum(1 - abs(trajectories[..., None] - np.arange(-reach, reach + 1)), 0)
     kernels = tents[:, :, 1].swapaxes(1, 2) @ tents[:, :, 0]
     return kernels.reshape(rows, columns, *kernels.shape[1:])

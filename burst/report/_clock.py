@@ -25,7 +25,7 @@ from capture_format import ImuLog
 
 
 def plot_sync(result: Run, ax: Axes | None = None, *, synchronised: bool = True) -> Axes:
-    """The image's motion from frame to frame (dots) against the gyro's (lines), each less its mean rate.
+    """Plot the image's motion from frame to frame (dots) against the gyro's (lines), each less its mean rate.
 
     The log is read at the clock offset that was found, or with `synchronised=False` at the one that the files state.
     """
@@ -60,7 +60,9 @@ def plot_sync(result: Run, ax: Axes | None = None, *, synchronised: bool = True)
 
 
 def plot_offset_cost(result: Run, ax: Axes | None = None) -> Axes:
-    """The image motion that the gyro leaves unexplained at each clock offset; dotted where the log misses frames."""
+    """Plot the image motion that the gyro leaves unexplained at each clock offset; dotted where the log misses
+    frames.
+    """
     record, ax = result._record, titled(ax, "Cost of each clock offset")
     gyro, timing, imu = record.capture.gyro, _timing(record), record.summary["imu"]
     sync = record.registration.sync
@@ -94,7 +96,9 @@ def _timing(record: Record) -> FrameTiming | None:
 def _told(
     gyro: ImuLog, timing: FrameTiming, calibration: CameraImuCalibration, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For steps that start at fractional frames: their times, (n,); durations, (n, 1); and logged motion, (n, 3)."""
+    """Return, for steps that start at fractional frames: their times, (n,); durations, (n, 1); and logged motion, (n,
+    3).
+    """
     ends, frames = np.stack([steps, steps + 1]), np.arange(len(timing.start_s))
     middle_s, exposure_s = (
         np.interp(ends, frames, timing.middle_s(calibration)),

@@ -16,7 +16,7 @@ _PROBE_PX, _STRIPE_PX = 192, 32
 
 
 def plot_noise(result: Run, ax: Axes | None = None) -> Axes:
-    """One frame's noise variance against its signal, in green: the patches, the model, and what a DNG states."""
+    """Plot one frame's noise variance against its signal, in green: the patches, the model, and what a DNG states."""
     record, ax = result._record, titled(ax, "Noise of one frame")
     noise, stated, top = record.noise, record.reference.pixels.noise_profile, 1.0
     if noise.points is not None and len(noise.points):
@@ -34,7 +34,7 @@ def plot_noise(result: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_shrinkage(result: Run, ax: Axes | None = None) -> Axes:
-    """The share of a luma edge's wavelet coefficients that the fitted estimator keeps, at each scale."""
+    """Plot the share of a luma edge's wavelet coefficients that the fitted estimator keeps, at each scale."""
     record, ax = result._record, titled(ax, "The estimator's curve")
     if record.shrinkage is None:
         deblurred = record.blur.accepted
@@ -49,7 +49,10 @@ def plot_shrinkage(result: Run, ax: Axes | None = None) -> Axes:
 
 
 def _gains_on_edges(level: Level, heights: np.ndarray) -> list[float]:
-    """A gain depends on its coefficient's surroundings, so it has no one curve: probe it with stripes in noise."""
+    """Probe a level's gain with stripes in noise.
+
+    It depends on a coefficient's surroundings, so it has no one curve.
+    """
 
     def across(planes: np.ndarray) -> np.ndarray:
         return analyse(planes, level.step.bit_length() - 1)[1][0] / 2  # in the estimator's scaling

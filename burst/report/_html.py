@@ -13,7 +13,10 @@ _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u
 
 
 def tag(name: str, *children: Element | str | None, **attributes: str) -> Element:
-    """`name` may end in classes, as `p.note` does. An underscore in an attribute's name is a hyphen."""
+    """Make an element.
+
+    `name` may end in classes, as `p.note` does. An underscore in an attribute's name is a hyphen.
+    """
     name, *classes = name.split(".")
     attributes |= {"class": " ".join(classes)} if classes else {}
     element = Element(name, {key.replace("_", "-"): value for key, value in attributes.items()})
@@ -34,7 +37,7 @@ def data_url(kind: str, content: bytes) -> str:
 
 
 def document(title: str, *body: Element, css: str = "") -> str:
-    """A page that may load nothing, and run no script but its own. `css` is added to the common style."""
+    """Return a page that may load nothing, and run no script but its own. `css` is added to the common style."""
     style, script = Element("style"), Element("script")
     style.text, script.text = (
         files("burst.report").joinpath(f"page.{end}").read_text("utf-8") for end in ("css", "js")

@@ -14,7 +14,7 @@ _MAP_PX = 320
 
 
 def plot_residuals(result: Run, ax: Axes | None = None) -> Axes:
-    """ADMM's primal and dual residuals while it last fused the images' motion with the prior."""
+    """Plot ADMM's primal and dual residuals while it last fused the images' motion with the prior."""
     residuals_px, ax = result._record.registration.residuals_px, titled(ax, "ADMM residuals")
     if not (residuals_px > 0).any():
         return excuse(ax, "there was no motion to solve for")
@@ -29,7 +29,7 @@ def plot_residuals(result: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_frames_merged(result: Run, ax: Axes | None = None) -> Axes:
-    """The effective number of frames behind each part of the photo, turned as the photo is."""
+    """Plot the effective number of frames behind each part of the photo, turned as the photo is."""
     record, ax = result._record, titled(ax, "Frames merged")
     counts = frames_merged(record)
     if counts is None:
@@ -46,7 +46,7 @@ def plot_frames_merged(result: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_timings(result: Run, ax: Axes | None = None) -> Axes:
-    """Wall-clock seconds in each stage, before finishing."""
+    """Plot the wall-clock seconds in each stage, before finishing."""
     summary = result._record.summary
     seconds, ax = summary["stage_seconds"], titled(ax, f"Time: {summary['seconds']:.2f} s")
     ax.bar_label(ax.barh(list(seconds), list(seconds.values()), color=BLUE), fmt="%.2f", padding=3, fontsize="small")

@@ -86,7 +86,7 @@ def _section(anchor: str, title: str, story: str | None, *panels: Element) -> El
 
 
 def _panels(record: Record, plots: dict[_Plot, str]) -> list[Element]:
-    """A figure for each plot, and after them a line for each that has no data."""
+    """Return a figure for each plot, and after them a line for each that has no data."""
     figures, notes = [], []
     for plot, caption in plots.items():
         with style.context(["default", _STYLE]):  # whatever the user's matplotlibrc says

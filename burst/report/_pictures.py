@@ -56,7 +56,7 @@ def comparison(record: Record) -> Element:
 
 
 def choose_crops(image: np.ndarray, frames: np.ndarray | None) -> dict[str, Tile]:
-    """Up to three squares apart from each other, where the result is most worth a look."""
+    """Return up to three squares apart from each other, where the result is most worth a look."""
     height, width = image.shape[:2]
     side = min(_CROP_PX, max(min(height, width) // 3, min(height, width, 64)))
     cell = max(1, side // 8)

@@ -15,7 +15,7 @@ from burst.sensor import LinearFrame, LinearImage, demosaiced
 
 
 def reference_image(result: Run) -> np.ndarray:
-    """The reference frame alone, with the shape, units, exposure and tone curve of `result.image`.
+    """Return the reference frame alone, with the shape, units, exposure and tone curve of `result.image`.
 
     A mosaic is demosaiced, and sharpened as the result is. Nothing is denoised or mended.
     """

@@ -18,14 +18,14 @@ class Run(Protocol):
 
 
 def upright(stored: np.ndarray, record: Record) -> np.ndarray:
-    """A view of an (h, w, ...) array in the frames' geometry, turned as the finished photo is."""
+    """Return a view of an (h, w, ...) array in the frames' geometry, turned as the finished photo is."""
     flip_rows, flip_columns, transpose = TURNS[upright_orientation(record.photo)]
     flipped = stored[:: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
     return flipped.swapaxes(0, 1) if transpose else flipped
 
 
 def blurs_px(record: Record) -> dict[int, float]:
-    """By index in the capture, each frame's blur length: by the gyro if it logged the exposure, else by its kernel."""
+    """Return each frame's blur length by its index: the gyro's if it logged the exposure, else its kernel's."""
     path, grid, blurs = record.registration.motion.path, record.blur.kernels, {}
     if grid:
         rows, columns, size = grid.refined.shape[1:4]
@@ -43,7 +43,7 @@ def blurs_px(record: Record) -> dict[int, float]:
 
 
 def frames_merged(record: Record) -> np.ndarray | None:
-    """The coarse map of frames merged, cropped and turned to span the finished photo."""
+    """Return the coarse map of frames merged, cropped and turned to span the finished photo."""
     if record.frames_merged is None:
         return None
     shown, cells_per_px = record.photo.shown, np.divide(record.frames_merged.shape, record.photo.whole.shape)

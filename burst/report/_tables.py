@@ -62,7 +62,7 @@ def merge_story(record: Record) -> str | None:
 
 
 def frames(record: Record) -> Element:
-    """Of a very long burst, the reference and the frames left out are listed first."""
+    """Return the table of frames. Of a very long burst, the reference and the frames left out are listed first."""
     summary, blurs = record.summary, blurs_px(record)
     reference, fates = summary["reference"], summary["frames"]
     listed = sorted(range(len(fates)), key=lambda index: (index != reference, fates[index]["used"]))[:_MOST_ROWS]

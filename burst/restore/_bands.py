@@ -28,7 +28,7 @@ _PLAIN_SIGMAS = 2.5  # how far a chroma that has no gains is drawn towards its p
 
 @inline
 def _clear_rims(values: np.ndarray, plane: int, length: int) -> None:
-    """Zero both ends of each plane: a kernel's reach keeps it from writing there."""
+    """Set both ends of each plane to zero, since a kernel's reach keeps it from writing there."""
     for start in range(0, values.size, plane):
         for at in range(0, min(length + 2 * RUN, plane - RUN), RUN):
             simd.store(values, start + at, simd.fill16(0))
@@ -37,7 +37,9 @@ def _clear_rims(values: np.ndarray, plane: int, length: int) -> None:
 
 @precompiled
 def analyse(image: np.ndarray, step: int, low: np.ndarray, details: np.ndarray) -> None:
-    """(3, h, w) into its mean over 2×2 pixels `step` apart, (3, h, w), and details, (3, 3 orientations, h, w)."""
+    """Analyse (3, h, w) into its mean over 2×2 pixels `step` apart, (3, h, w), and details, (3, 3 orientations,
+    h, w).
+    """
     _, height, width = image.shape
     plane, down = height * width, step * width
     _clear_rims(low, plane, down + step)
@@ -55,7 +57,7 @@ def analyse(image: np.ndarray, step: int, low: np.ndarray, details: np.ndarray) 
 
 @precompiled
 def synthesise(low: np.ndarray, details: np.ndarray, step: int, image: np.ndarray) -> None:
-    """The inverse of `analyse`."""
+    """Invert `analyse`."""
     _, height, width = image.shape
     plane, down = height * width, step * width
     _clear_rims(image, plane, down + step)
@@ -100,7 +102,7 @@ def add_doubled(coarse: np.ndarray, line: np.ndarray, fine: np.ndarray) -> None:
 
 @inline
 def _products(details: np.ndarray, out: np.ndarray) -> None:
-    """(5, h, w), summed over orientations: each channel's square, then luma times each chroma."""
+    """Sum over orientations each channel's square, then luma times each chroma, into (5, h, w)."""
     plane = out.shape[1] * out.shape[2]
     _clear_rims(out, plane, 0)
     for at in range(0, plane - 16, 16):
@@ -122,7 +124,7 @@ def _products(details: np.ndarray, out: np.ndarray) -> None:
 
 @inline
 def _spread(planes: np.ndarray, step: int, line: np.ndarray) -> None:
-    """In place, the mean over 5×5 values `step` apart. `line` is scratch of one plane."""
+    """Average over 5×5 values `step` apart, in place. `line` is scratch of one plane."""
     _, height, width = planes.shape
     plane, down = height * width, step * width
     _clear_rims(line, plane, 2 * step)
@@ -147,7 +149,7 @@ def _three(values: np.ndarray, at: int, step: int) -> tuple[np.ndarray, np.ndarr
 
 @inline
 def logistic(logit: np.ndarray) -> np.ndarray:
-    """1 / (1 + 2^−logit), roughly."""
+    """Return 1 / (1 + 2^−logit), roughly."""
     return 1 / (1 + simd.rough_exp2(simd.maximum(simd.minimum(-0.057 - logit, 30), -30)))  # 0.057 is its mean excess
 
 
@@ -166,7 +168,7 @@ def _precision(band_noise: np.ndarray, channel: int) -> float:
 
 @inline
 def _slope(wide: np.ndarray, channel: int, at: int, luma_precision: np.ndarray) -> np.ndarray:
-    """Of a chroma against luma nearby."""
+    """Return the slope of a chroma against luma nearby."""
     both = simd.load16(wide, (channel + 2) * wide.shape[1] * wide.shape[2] + at)
     return both / (simd.load16(wide, at) + 0.3 / luma_precision)
 

@@ -40,7 +40,7 @@ _LN_2 = math.log(2)
 def fit_gains(
     blocks: Sequence[tuple[np.ndarray, np.ndarray]], keep: np.ndarray, start: np.ndarray, steps: int
 ) -> np.ndarray:
-    """(2, FEATURES) by damped Gauss-Newton, from blocks of records, (RECORD, n), and their targets.
+    """Fit (2, FEATURES) by damped Gauss-Newton, from blocks of records, (RECORD, n), and their targets.
 
     `keep` is 1 for the n that count. Parts and targets are in units of the noise's deviation.
     """

@@ -15,13 +15,16 @@ from burst._shared.wavelet import analyse
 
 
 def noise2noise_variance(first: ArrayLike, second: ArrayLike) -> float:
-    """The variance of the noise in `first`: Var(first) - Cov(first, second) (Theorem 6). Arrays of any one shape."""
+    """Return the variance of the noise in `first`: Var(first) - Cov(first, second) (Theorem 6).
+
+    Arrays of any one shape.
+    """
     y1, y2 = _floats(None, None, first=first, second=second)
     return _mean(y1 * (y1 - y2)) - _mean(y1) * _mean(y1 - y2)
 
 
 def noise2noise_mse(denoised: ArrayLike, first: ArrayLike, second: ArrayLike) -> float:
-    """The mean squared error of `denoised` (Theorem 7). It is unbiased, so on few pixels it can fall below 0."""
+    """Return the mean squared error of `denoised` (Theorem 7). It is unbiased, so on few pixels it can fall below 0."""
     p, y1, y2 = _floats(None, None, denoised=denoised, first=first, second=second)
     # The theorem's E[Y2 (Y2 - Y1)] carries mean x noise terms that average out slowly; taking off a constant is free.
     return _mean((y2 - p) ** 2) - _mean((y2 - np.float32(_mean(y2))) * (y2 - y1))
@@ -36,7 +39,8 @@ def noise2noise_ssim(
     data_range: float = 1.0,
     channel_axis: int | None = None,
 ) -> float:
-    """The mean structural similarity of `denoised` (Theorem 8), with scikit-image's constants and a square window.
+    """Return the mean structural similarity of `denoised` (Theorem 8), with scikit-image's constants and a square
+    window.
 
     A window's moments are noisy, so where the noise dwarfs the local contrast it needs a large `win_size`.
     """
@@ -61,7 +65,7 @@ def noise2noise_ssim(
 def noise2noise_wssim(
     denoised: ArrayLike, first: ArrayLike, second: ArrayLike, *, levels: int = 3, channel_axis: int | None = None
 ) -> float:
-    """Wavelet SSIM (Theorem 9): 2 E[X p] / (E[X²] + E[p²]), averaged over `levels` x 3 undecimated Haar bands."""
+    """Return the wavelet SSIM (Theorem 9): 2 E[X p] / (E[X²] + E[p²]), over `levels` x 3 undecimated Haar bands."""
     planes = _floats(channel_axis, 2, denoised=denoised, first=first, second=second)
     check.whole(1, levels=levels)
     if 1 << levels > min(planes[0].shape[1:]):

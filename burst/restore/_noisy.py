@@ -26,7 +26,7 @@ class NoisyImage:
         return self.image.shape[1:]
 
     def local(self, cells: np.ndarray, tile: Tile) -> np.ndarray:
-        """(n, h, w) maps at the image's resolution, over a tile."""
+        """Return (n, h, w) maps at the image's resolution, over a tile."""
         x, y = cells.shape[2] / self.shape[1], cells.shape[1] / self.shape[0]
         matrix = np.array([[x, 0, (tile.left + 0.5) * x - 0.5], [0, y, (tile.top + 0.5) * y - 0.5]])
         out, flags = np.empty((len(cells), *tile.shape), cells.dtype), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
@@ -35,13 +35,13 @@ class NoisyImage:
         return out
 
     def octaves(self, most: int) -> list[NoisyImage]:
-        """Itself, then each half of it that is large enough to denoise."""
+        """Return the image, then each half of it that is large enough to denoise."""
         if most == 1 or min(self.shape) < 48:
             return [self]
         return [self, *NoisyImage(halved(self.image), self.variance, self.split_valid).octaves(most - 1)]
 
     def patches(self, noise: Mapping[Tile, np.ndarray] | np.ndarray, count: int) -> TrainingPatches:
-        """Up to `count` patches, stacked in a column. `noise` is known in some patches, or everywhere."""
+        """Return up to `count` patches, stacked in a column. `noise` is known in some patches, or everywhere."""
         if isinstance(noise, np.ndarray):
             noise = {tile: noise[:, *tile.slices] for tile in patch_tiles(self.shape, 4 * count)}
         centres = np.array([(s.top + s.bottom, s.left + s.right) for s in noise]) / 2
@@ -71,7 +71,7 @@ class TrainingPatches(NoisyImage):
         return replace(self, image=self.image + np.float32(amount) * self.noise)
 
     def parts(self) -> list[TrainingPatches]:
-        """A few patches each, so that they stay in the cache."""
+        """Split the patches into a few at a time, so that they stay in the cache."""
         arrays, count = (self.image, self.variance, self.split_valid, self.noise), self.shape[0] // self.patch_rows
         step = self.patch_rows * min(8, -(-count // 2))
 

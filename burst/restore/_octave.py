@@ -98,7 +98,7 @@ def _cut(planes: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
 def _stretch(
     cells: np.ndarray, height: int, width: int, top: int, left: int, lines: np.ndarray, out: np.ndarray
 ) -> None:
-    """A tile of `cells`, enlarged bilinearly to (height, width). `lines` is scratch of two of the tile's rows."""
+    """Enlarge a tile of `cells` bilinearly to (height, width). `lines` is scratch of two of the tile's rows."""
     (_, cell_rows, cell_columns), (_, rows, columns) = cells.shape, out.shape
     down, across = cell_rows / height, np.float32(cell_columns / width)
     first_x, last_x = np.float32((left + 0.5) * across - 0.5), np.float32(cell_columns - 1)

@@ -45,7 +45,7 @@ class Level:
     def shrink(
         self, image: np.ndarray, precision: np.ndarray, stride: int = RUN, records: np.ndarray = _NO_RECORDS
     ) -> np.ndarray:
-        """The image's denoised details, by this level alone; see `_bands.shrink`."""
+        """Return the image's denoised details, by this level alone; see `_bands.shrink`."""
         low, details = _analysed(image, self.step)
         wide, out, weights = empty((6, *image.shape[1:])), empty(details.shape), self.weights.ravel()
         numbers = self.band_noise, weights, self.step, stride, self.learned
@@ -70,7 +70,7 @@ class Shrinkage:
         return change
 
     def adjusted(self, strength: float) -> Shrinkage:
-        """As if the noise's deviation were `strength` times what was measured."""
+        """Return the estimator for noise whose deviation is `strength` times what was measured."""
         gain = np.float32(max(strength, 1e-3) ** 2)
 
         def adjust(level: Level) -> Level:
@@ -146,7 +146,7 @@ def _fit_level(patches: TrainingPatches, level: int, learned: int, steps: int) -
 
 
 def _uninterpolated(low: np.ndarray, patches: TrainingPatches) -> np.ndarray:
-    """Per channel, the energy that interpolating from every second pixel misses."""
+    """Return, per channel, the energy that interpolating from every second pixel misses."""
     low, keep = low[:, ::3], patches.split_valid[::3, 3:-3]
     missed = low[..., 3:-3] - 0.6 * (low[..., 2:-4] + low[..., 4:-2]) + 0.1 * (low[..., :-6] + low[..., 6:])
     return np.square(missed * keep).sum((1, 2))
@@ -169,7 +169,7 @@ def _denoise(noisy_image: NoisyImage, levels: list[Level], coarser: np.ndarray, 
     )
 
     def fill(top: int) -> tuple[int, np.ndarray, np.ndarray]:
-        """Rows that the next bands still read are handed back, not written."""
+        """Denoise one band of rows. Rows that the next bands still read are handed back, not written."""
         band, work = (
             empty((3, min(rows - 2 * halo, height - top), width)),
             empty((9 + 3 * len(levels), 3, rows, columns)),

@@ -30,7 +30,7 @@ def textured(shrinkage: Shrinkage, patches: TrainingPatches) -> Shrinkage:
     inputs = [patches.recorrupt(sign * ALPHA) for sign in (1, -1)]
 
     def bands(images: list[np.ndarray]) -> np.ndarray:
-        """(levels, n) luma details."""
+        """Return (levels, n) luma details."""
         low, found = np.stack([image[0] for image in images]), []
         for level in range(len(fine)):
             low, details = analyse(low, level)
@@ -47,7 +47,10 @@ def textured(shrinkage: Shrinkage, patches: TrainingPatches) -> Shrinkage:
         return Shrinkage([levels, *shrinkage.octaves[1:]])
 
     def wssim(opening: float) -> np.ndarray:
-        """Of each mix. Levels overlap, but the result is linear in their scales: try each, then mix."""
+        """Return the WSSIM of each mix.
+
+        Levels overlap, but the result is linear in their scales: try each, then mix.
+        """
         trials = 1 + np.eye(len(fine) + 1, len(fine), -1)
         results = np.array([bands(parallel_map(changed(opening, scales).apply, inputs)) for scales in trials])
         results[1:] -= results[0]

@@ -41,7 +41,7 @@ class LinearFrame:
         return self.pixels.cfa is not None
 
     def light(self, codes: np.ndarray) -> np.ndarray:
-        """float32 light of RGB codes (..., 3), or of mosaic codes whose colours will be averaged."""
+        """Return float32 light of RGB codes (..., 3), or of mosaic codes whose colours will be averaged."""
         pixels = self.pixels
         if self.response is not None:
             tables = self._response_at(np.arange(np.iinfo(codes.dtype).max + 1)).astype(np.float32)
@@ -89,7 +89,10 @@ class LinearFrame:
         return (light * self.gain).astype(np.float32)
 
     def radiance(self, box: Tile, out: np.ndarray | None = None) -> np.ndarray:
-        """(1 for a mosaic or 3, h, w), with faults mended. `box` is whole quads; past the frame it is mirrored."""
+        """Return the radiance with faults mended, (1 for a mosaic or 3, h, w).
+
+        `box` is whole quads; past the frame it is mirrored.
+        """
         codes, corner = self.pixels.data, (box.top, box.left)
         if box != box.clipped(self.shape):
             codes, corner = _mirrored(codes, box), (0, 0)
@@ -109,7 +112,7 @@ class LinearFrame:
         return np.stack([black, self.gain / (self.pixels.white - black)], 1).astype(np.float32)
 
     def patches(self, corners: np.ndarray, size: int, channel: int | None = None) -> np.ndarray:
-        """(n, size, size) radiance at the (x, y) `corners`: the mosaic itself, or grey or one channel of RGB."""
+        """Return (n, size, size) radiance at the (x, y) `corners`: the mosaic itself, or grey or one channel of RGB."""
         pixels = self.pixels
         if not self.is_mosaic:
             mix = _GREY if channel is None else np.eye(3, dtype=np.float32)[channel]
@@ -128,7 +131,7 @@ def grey(colour: np.ndarray) -> np.ndarray:
 
 
 def to_sites(planes: np.ndarray) -> np.ndarray:
-    """(1 or 3, h, w) as (sites, h / 2, w / 2), in the order of `LinearFrame.sites`."""
+    """Rearrange (1 or 3, h, w) as (sites, h / 2, w / 2), in the order of `LinearFrame.sites`."""
     rows, columns = planes.shape[1] // 2, planes.shape[2] // 2
     by_quad = planes.reshape(-1, rows, 2, columns, 2).transpose(2, 4, 0, 1, 3)
     return np.ascontiguousarray(by_quad).reshape(-1, rows, columns)
@@ -140,7 +143,7 @@ def from_sites(samples: np.ndarray) -> np.ndarray:
 
 
 def _mirrored(codes: np.ndarray, box: Tile) -> np.ndarray:
-    """About the outermost pixels, which keeps a mosaic's pattern."""
+    """Cut a box that is mirrored about the outermost pixels, which keeps a mosaic's pattern."""
     height, width = codes.shape[:2]
     # Enough of the frame to mirror from, and the box's own part of it.
     top, left = max(min(box.top, 2 * height - box.bottom - 1), 0), max(min(box.left, 2 * width - box.right - 1), 0)

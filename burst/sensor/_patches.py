@@ -10,21 +10,21 @@ from burst._shared.separable import empty
 
 
 def scaled_patches(image: np.ndarray, corners: np.ndarray, size: int, black: float = 0, gain: float = 1) -> np.ndarray:
-    """(n, size, size) of (image − black) × gain."""
+    """Return (n, size, size) patches of (image − black) × gain."""
     out = empty((len(corners), size, size))
     _scale(image, _checked(corners, size, image), np.float32(black), np.float32(gain), out)
     return out
 
 
 def looked_up_patches(image: np.ndarray, corners: np.ndarray, size: int, tables: np.ndarray) -> np.ndarray:
-    """(n, size, size): the sum of what (3, codes) `tables` give for an (h, w, 3) image's three codes."""
+    """Return (n, size, size) patches of the sum that (3, codes) `tables` give for an (h, w, 3) image's three codes."""
     out = empty((len(corners), size, size))
     _look_up(image.reshape(len(image), -1), _checked(corners, size, image), tables, out)
     return out
 
 
 def _checked(corners: np.ndarray, size: int, image: np.ndarray) -> np.ndarray:
-    """The kernels check no bounds."""
+    """Check that the patches lie inside the image, since the kernels check no bounds."""
     if size < 16 or ((corners < 0) | (corners > (image.shape[1] - size, image.shape[0] - size))).any():
         raise IndexError(f"patches of {size} pixels do not fit an image of {image.shape}")
     return np.ascontiguousarray(corners, np.int64)

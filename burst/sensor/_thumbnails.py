@@ -17,7 +17,7 @@ _first_quads, _last_quads = (
 
 
 def thumbnails(frame: LinearFrame, factor: int) -> tuple[np.ndarray, np.ndarray]:
-    """Grey radiance averaged over squares of `factor`, 2 or 4, and (h, w, 3) over squares of twice that.
+    """Return grey radiance averaged over squares of `factor`, 2 or 4, and (h, w, 3) over squares of twice that.
 
     A square is centred on (i + 0.5) × its side − 0.5.
     """
@@ -64,7 +64,10 @@ def _bin(
     fine: np.ndarray,
     coarse: np.ndarray,
 ) -> None:
-    """`shares` mixes the pattern's four sites into colours. `quads` and `sites` are scratch."""
+    """Average the codes into both thumbnails.
+
+    `shares` mixes the pattern's four sites into colours. `quads` and `sites` are scratch.
+    """
     (rows, columns), stride, half = fine.shape, codes.shape[1], factor // 2
     scale = np.float32(1 / factor**2)
     for row in range(rows):

@@ -44,7 +44,10 @@ def check_reference(reference: int, frames: int) -> None:
 def write_folder(
     folder: Path, capture: Burst, jpegs: Sequence[bytes | None], truth: Truth, arrays: tuple[int, int] | None
 ) -> None:
-    """`arrays` is the reference frame and the scale of `truth.npz`, or None to leave that file out."""
+    """Write a simulated capture with its truth.
+
+    `arrays` is the reference frame and the scale of `truth.npz`, or None to leave that file out.
+    """
     check_folder(folder)
     if arrays:
         check_reference(arrays[0], len(capture.frames))
@@ -106,7 +109,7 @@ def _write_dng(path: Path, pixels: Pixels) -> None:
 
 
 def _gain_maps(shading: np.ndarray, cfa: Sequence[int], shape: tuple[int, ...]) -> bytes:
-    """One GainMap opcode for each site of the mosaic, as Android's DngCreator writes them."""
+    """Return one GainMap opcode for each site of the mosaic, as Android's DngCreator writes them."""
     rows, columns = shading.shape[1:]
     opcodes = struct.pack(">I", len(cfa))
     for site, colour in enumerate(cfa):

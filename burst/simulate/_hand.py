@@ -47,7 +47,7 @@ class Hand:
         self.R_cam_from_imu = mount @ _R_cam_from_device(settings.sensor_orientation, settings.facing)
 
     def R_world_from_view(self, time_s: np.ndarray) -> np.ndarray:
-        """(..., 3, 3): where the picture looks, after optical stabilisation."""
+        """Return where the picture looks after optical stabilisation, (..., 3, 3)."""
         kept = 1 - self._settings.stabilisation
         rotation = self._rotation(time_s.ravel(), np.array([kept, kept, 1]))
         return rotation.as_matrix().reshape(*time_s.shape, 3, 3)
@@ -56,7 +56,7 @@ class Hand:
         return self._travel(time_s) - self._travel(self.middle_s)
 
     def logs(self, rng: np.random.Generator) -> tuple[ImuLog, ImuLog]:
-        """The gyroscope's log and the accelerometer's, on the IMU's clock."""
+        """Return the gyroscope's log and the accelerometer's, on the IMU's clock."""
         settings, step_s = self._settings, 1e-4
         ticks = np.arange(int((self.end_s + 2 * _LOG_MARGIN_S) * settings.imu_rate_hz)) + rng.uniform()
         time_s = (ticks + rng.uniform(-0.02, 0.02, ticks.size)) / settings.imu_rate_hz - _LOG_MARGIN_S

@@ -34,13 +34,13 @@ class Optics:
         self._places = [(la.texels_per_px, la.centre_px, la.velocity_px_s, la.inverse_distance_m) for la in layers]
 
     def row_time_s(self, frame: int, y_px: np.ndarray) -> np.ndarray:
-        """The middle of these rows' exposure."""
+        """Return the middle of these rows' exposure."""
         settings = self.settings
         start_s = frame * settings.period_s + settings.readout_ms / 1e3 * y_px / (settings.size[1] - 1)
         return start_s + settings.exposures_s[frame] / 2
 
     def H_texel_from_ray(self, time_s: np.ndarray) -> np.ndarray:
-        """(..., layers, 3, 3): where a ray in camera axes meets each layer's texture."""
+        """Return where a ray in camera axes meets each layer's texture, (..., layers, 3, 3)."""
         rotation, position_m = self.hand.R_world_from_view(time_s), self.hand.position_m(time_s)
         result = np.zeros((*time_s.shape, len(self._places), 3, 3))
         for index, (density, centre_px, velocity_px_s, inverse_distance_m) in enumerate(self._places):
@@ -54,7 +54,7 @@ class Optics:
         return result @ rotation[..., None, :, :]
 
     def rays(self, x_px: np.ndarray, y_px: np.ndarray) -> np.ndarray:
-        """(..., 3): the rays that land on these pixels."""
+        """Return the (..., 3) rays that land on these pixels."""
         bent = (np.stack(np.broadcast_arrays(x_px, y_px), -1) - self.centre_px) / self.settings.true_focal_px
         shrink = np.ones((*bent.shape[:-1], 1))
         if self.settings.k1:
@@ -64,13 +64,13 @@ class Optics:
         return np.concatenate([bent * shrink, np.ones_like(shrink)], -1)
 
     def pixels(self, rays: np.ndarray) -> np.ndarray:
-        """(..., 2): where these rays land."""
+        """Return the (..., 2) pixels where these rays land."""
         ideal = rays[..., :2] / rays[..., 2:]
         bent = ideal * (1 + self.settings.k1 * (ideal**2).sum(-1, keepdims=True))
         return bent * self.settings.true_focal_px + self.centre_px
 
     def expose(self, frame: int, *, blur: bool, scale: int = 1) -> np.ndarray:
-        """float32 (H, W, 3) times `scale`: the mean light over each row's exposure, in linear sRGB."""
+        """Return the mean light over each row's exposure, in linear sRGB: float32 (H, W, 3) times `scale`."""
         x_px, y_px = ((np.arange(length * scale) + 0.5) / scale - 0.5 for length in self.settings.size)
         steps = self._blur_steps(frame) if blur else 1
         delays_s = ((np.arange(steps) + 0.5) / steps - 0.5) * self.settings.exposures_s[frame]
@@ -105,7 +105,7 @@ class Optics:
         return cv2.resize(np.exp(self.settings.ripples * waves / waves.std()), None, fx=scale, fy=scale)
 
     def front_layer(self, texels: np.ndarray) -> np.ndarray:
-        """The nearest layer that is over half opaque, given each ray's (..., layers, 2) texture coordinates."""
+        """Return the nearest layer that is over half opaque, given each ray's (..., layers, 2) texture coordinates."""
         front = np.zeros(texels.shape[:-2], np.intp)
         for index, (start, rows, columns) in enumerate(self._extents[1:], 1):
             x, y = np.moveaxis(np.rint(texels[..., index, :]).astype(np.intp), -1, 0)
@@ -132,7 +132,7 @@ def _spline_weights(t: float) -> tuple[float, float, float, float]:
 
 @inline
 def _mirrored(position: float, length: int) -> float:
-    """Folded into the part of a texture where all four taps exist."""
+    """Mirror a position into the part of a texture where all four taps exist."""
     span = length - 3.001
     if 1 <= position <= 1 + span:
         return position
@@ -141,7 +141,7 @@ def _mirrored(position: float, length: int) -> float:
 
 @inline
 def _sample(texels: np.ndarray, start: int, columns: int, x: float, y: float) -> Any:
-    """A cubic B-spline, whose own blur at two texels a pixel matches that of a square pixel."""
+    """Sample by a cubic B-spline, whose own blur at two texels a pixel matches that of a square pixel."""
     left, top = int(x), int(y)
     a, b, c, d = _spline_weights(x - left)
     at = start + 4 * ((top - 1) * columns + left - 1)

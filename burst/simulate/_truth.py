@@ -82,7 +82,7 @@ class Truth:
         return range(self.settings.frames)[frame]
 
     def _seen(self, frame: int, x_px: np.ndarray, y_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The layer that each pixel shows, and the homogeneous point of its texture."""
+        """Return the layer that each pixel shows, and the homogeneous point of its texture."""
         optics = self._optics
         H = optics.H_texel_from_ray(np.asarray(optics.row_time_s(self._index(frame), y_px)))
         texels = np.einsum("...lij,...j->...li", H, optics.rays(x_px, y_px))
@@ -90,14 +90,17 @@ class Truth:
         return layer, np.take_along_axis(texels, layer[..., None, None], -2)[..., 0, :]
 
     def _inverse_by_row(self, frame: int) -> np.ndarray:
-        """For every row from one frame height above the frame to one below it."""
+        """Invert the homography of every row, from one frame height above the frame to one below it."""
         height = self.settings.size[1]
         return np.linalg.inv(
             self._optics.H_texel_from_ray(self._optics.row_time_s(frame, np.arange(-height, 2 * height)))
         )
 
     def _find(self, H_by_row: np.ndarray, layer: np.ndarray, texel: np.ndarray, y_px: np.ndarray) -> np.ndarray:
-        """A point's row sets the instant at which it is seen, which sets its row: iterate to the fixed point."""
+        """Find where a point of the scene is seen.
+
+        A point's row sets the instant at which it is seen, which sets its row: iterate to the fixed point.
+        """
         height = self.settings.size[1]
         for _ in range(20):
             row = np.clip(y_px + height, 0, 3 * height - 1.001)

@@ -23,7 +23,10 @@ def detect(place: Place, options: Options) -> Recording | None:
     start_ns, (exposure_ns, readout_ns) = track.exposure[0][order], track.exposure[1][order].astype(np.int64).T
 
     def stamps(video: Any) -> Stamps | None:
-        """A frame's own time is the middle of its exposure; an exposure sample's is the start of its first row."""
+        """Return the frames' stamps.
+
+        A frame's own time is the middle of its exposure; an exposure sample's is the start of its first row.
+        """
         if not order.size:
             return None
         lead_ns = (exposure_ns + readout_ns) // 2

@@ -36,7 +36,7 @@ def find_recording(paths: Sequence[Path], options: Options) -> Recording:
 
 
 def _search(place: Place, options: Options, depth: int) -> dict[Path, Recording]:
-    """The recording here, else those in the subfolders: two are enough to know that there is no single one."""
+    """Return the recording here, else those in the subfolders: two are enough to know that there is no single one."""
     for layout in _LAYOUTS:
         if recording := layout.detect(place, options):
             return {place.folder: recording}
@@ -58,7 +58,10 @@ def _search(place: Place, options: Options, depth: int) -> dict[Path, Recording]
 
 
 def _named(paths: Sequence[Path]) -> Place:
-    """A video brings the files beside it along; pictures stand alone, with any tables that were named too."""
+    """Return the place that named files make.
+
+    A video brings the files beside it along; pictures stand alone, with any tables that were named too.
+    """
     if folder := next((path for path in paths if path.is_dir()), None):
         if all(path.is_dir() for path in paths):
             raise CaptureError(folder, "is one of several folders", "Name one capture, or use burst batch")

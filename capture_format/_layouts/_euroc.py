@@ -49,7 +49,10 @@ def _camera(cam_yaml: Path, imu_yaml: Path, warnings: list[str]) -> dict[str, An
 
 
 def _numbers(path: Path, key: str, count: int | None = None) -> np.ndarray | None:
-    """The list after `key:`. OpenCV's variant of these files is not valid YAML, so a YAML parser would not do."""
+    """Return the list after `key:`.
+
+    OpenCV's variant of these files is not valid YAML, so a YAML parser would not do.
+    """
     text = re.sub(r"#.*", "", read_small_text(path)) if path.is_file() else ""
     found = re.search(rf"\b{key}:\s*\[([^\]]*)\]", text)
     if found is None:

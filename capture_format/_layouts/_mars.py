@@ -56,7 +56,10 @@ def detect(place: Place, options: Options) -> Recording | None:
 
 
 def _joined(encoded: Stamps, results: list[Row]) -> Stamps:
-    """The camera's results outnumber the encoded frames, and alone have the exposure and the stamp's last digits."""
+    """Join the encoded frames' stamps with the camera's results.
+
+    The camera's results outnumber the encoded frames, and alone have the exposure and the stamp's last digits.
+    """
     rows = [Row(timestamp_ns=row.timestamp_ns) for row in encoded.rows if row.timestamp_ns is not None]
     if results and rows:
         result_ns, row_ns = (np.array([row.timestamp_ns for row in table]) for table in (results, rows))
@@ -73,7 +76,10 @@ def _median(rows: list[Row], title: str) -> float | None:
 
 
 def _focal_px(stated_px: float | None, long_side_px: int, warnings: list[str]) -> float | None:
-    """Some versions of the app state it for the whole sensor, whose size they do not save."""
+    """Return the focal length in the frame's pixels.
+
+    Some versions of the app state it for the whole sensor, whose size they do not save.
+    """
     if stated_px is None or stated_px <= _MAIN_LENS[1] * long_side_px:
         return stated_px
     note = f"movie_metadata.csv: fx = {stated_px:.0f} px is for the full sensor, not for these frames"

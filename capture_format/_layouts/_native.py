@@ -80,13 +80,16 @@ def _attach_neighbours(
 
 
 def _owns_its_folder(place: Place) -> bool:
-    """A video among other videos or pictures has no claim on the logs there."""
+    """Tell whether the logs in a folder belong to this recording.
+
+    A video among other videos or pictures has no claim on the logs there.
+    """
     folder = Place(place.folder, place.entries)
     return not place.named_video or (len(folder.videos()) <= 1 and len(folder.images([])) <= 1)
 
 
 def _foreign_logs(place: Place, sensors: list[Sensor], options: Options) -> Logs:
-    """Nobody named these files, so one that cannot be used is a warning."""
+    """Read the logs that lie beside the frames. Nobody named these files, so one that cannot be used is a warning."""
     try:
         found = find_logs(place.entries)
         for folder in [] if found or place.named_video else place.subfolders()[:8]:

@@ -50,7 +50,7 @@ class Place:
         return videos[0] if videos else None
 
     def images(self, warnings: list[str]) -> list[Path]:
-        """The frames among the pictures: raw files before their JPEG twins, else the commonest format."""
+        """Return the frames among the pictures: raw files before their JPEG twins, else the commonest format."""
         if self.named_video:
             return []
         images = self.named_images or [p for p in self.entries if p.suffix.lower() in IMAGE_SUFFIXES and p.is_file()]
@@ -113,5 +113,8 @@ def _format(path: Path) -> str:
 
 
 def first_stem(path: Path) -> str:
-    """Pixel phones name twins PXL_1.RAW-01.COVER.jpg and PXL_1.RAW-02.ORIGINAL.dng."""
+    """Return a name up to its first dot.
+
+    Pixel phones name twins PXL_1.RAW-01.COVER.jpg and PXL_1.RAW-02.ORIGINAL.dng.
+    """
     return path.stem.lower().partition(".raw-")[0]

@@ -32,7 +32,7 @@ class Track:
 
 
 def parse_packets(path: Path, packets: Iterable[tuple[int, bytes]]) -> Track | None:
-    """From (time in ns, packet); None if they are not CAMM. A packet may hold several samples."""
+    """Parse (time in ns, packet) pairs; None if they are not CAMM. A packet may hold several samples."""
     times, values = {kind: array("q") for kind in _LAYOUTS}, {kind: array("d") for kind in _LAYOUTS}
     good = damaged = 0
     for time_ns, packet in packets:

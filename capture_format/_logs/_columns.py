@@ -126,14 +126,14 @@ def _type_column(table: Table, candidates: list[int]) -> int | None:
 
 
 def _is_bookkeeping(values: np.ndarray) -> bool:
-    """A row counter, a second clock or an accuracy flag."""
+    """Tell whether a column is a row counter, a second clock or an accuracy flag."""
     steps = np.diff(values)
     is_flag = bool(values[0] in (1, 2, 3) and not steps.any())
     return is_flag or bool((steps == 1).all()) or bool(values.min() > 1e6 and (steps >= 0).all())
 
 
 def _shows_gravity(table: Table, triple: list[int]) -> int:
-    """2 for m/s², 1 for g (a steady turn can look the same), 0 for neither."""
+    """Return 2 for m/s², 1 for g (a steady turn can look the same), 0 for neither."""
     columns = [table.sample_column(index) for index in triple]
     scale = gravity_scale(np.column_stack([column[: min(map(len, columns))] for column in columns]))
     return 0 if scale is None else 2 if scale == 1 else 1

@@ -19,7 +19,7 @@ _BRISK_RAD_S = 1.0  # above this, a hand-made gyro.csv may well be in degrees, s
 
 
 def read_csv(path: Path, sensors: Sequence[Sensor], options: Options, *, radians: bool = False) -> Logs:
-    """Those of `sensors` that the file holds; a bare x, y, z is the first of them.
+    """Read those of `sensors` that the file holds; a bare x, y, z is the first of them.
 
     `radians` says that the file should be in rad/s, as our own gyro.csv should.
     """

@@ -30,7 +30,10 @@ def is_gcsv(path: Path) -> bool:
 
 
 def read_gcsv(path: Path, options: Options) -> Logs:
-    """The axes stay as logged. Its `orientation` leads to Gyroflow's frame, not the camera's: the images decide."""
+    """Read a .gcsv log.
+
+    The axes stay as logged. Its `orientation` leads to Gyroflow's frame, not the camera's: the images decide.
+    """
     table = Table(path)
     keys = {row[0].lower(): row[1] for row in table.preamble if len(row) > 1}
     columns, logs = find_columns(table), Logs(files=[path], warnings=table.warnings)
@@ -69,7 +72,9 @@ def _direction(stated: str) -> str | None:
 
 
 def _handedness(orientation: str) -> int:
-    """-1 where the logged axes are a mirror image of Gyroflow's, so that negating them leaves a rotation to find."""
+    """Return -1 where the logged axes are a mirror image of Gyroflow's, so that negating them leaves a rotation to
+    find.
+    """
     if sorted(orientation.lower()) != ["x", "y", "z"]:
         return 1
     rows = [np.eye(3)["xyz".index(letter.lower())] * (1 if letter.isupper() else -1) for letter in orientation]

@@ -12,7 +12,7 @@ from capture_format._table import Table
 
 
 def on_wall_clock(log: Table, timestamp_ns: np.ndarray) -> np.ndarray:
-    """Unix time, where the export's `meta/time.csv` ties each start to it; other logs pass unchanged."""
+    """Return Unix times, where the export's `meta/time.csv` ties each start to it; other logs pass unchanged."""
     path = log.path.parent / "meta" / "time.csv"
     if not (log.names and log.names[0].endswith("(s)") and path.is_file()):
         return timestamp_ns

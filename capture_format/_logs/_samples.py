@@ -35,7 +35,7 @@ class Logs:
 
 
 def in_order(path: Path, timestamp_ns: np.ndarray, values: np.ndarray, warnings: list[str]) -> ImuLog:
-    """Sorted, with one sample a stamp, and without lone stamps far outside the rest."""
+    """Sort the samples, keep one a stamp, and drop lone stamps far outside the rest."""
     if not (np.diff(timestamp_ns) > 0).all():
         distinct_ns, first = np.unique(timestamp_ns, return_index=True)
         changed = (values != values[first[np.searchsorted(distinct_ns, timestamp_ns)]]).any(axis=1)
@@ -58,7 +58,10 @@ def in_order(path: Path, timestamp_ns: np.ndarray, values: np.ndarray, warnings:
 
 
 def in_radians(path: Path, log: ImuLog, unit: str | None, is_certain: bool, warnings: list[str]) -> ImuLog:
-    """`unit` is `rad`, `deg` or None. Unless it is certain, rates that no phone can measure overrule it."""
+    """Return the log in rad/s.
+
+    `unit` is `rad`, `deg` or None. Unless it is certain, rates that no phone can measure overrule it.
+    """
     if unit != "deg" and not is_certain and np.percentile(np.abs(log.values), 98) > _MAX_RATE_RAD_S:
         warnings.append(f"{path.name}: rates are too high for rad/s; assumed degrees (--gyro-units sets it)")
         unit = "deg"
@@ -66,7 +69,7 @@ def in_radians(path: Path, log: ImuLog, unit: str | None, is_certain: bool, warn
 
 
 def gravity_scale(values: np.ndarray) -> float | None:
-    """The factor to m/s², if the samples look like gravity in m/s², g or mg."""
+    """Return the factor to m/s², if the samples look like gravity in m/s², g or mg."""
     low, middle, high = np.percentile(np.linalg.norm(values, axis=1), (25, 50, 75))
     if 0.75 < middle / STANDARD_GRAVITY < 1.5:
         return 1.0

@@ -18,7 +18,7 @@ def wrote(table: Table) -> bool:
 
 
 def as_on_android(table: Table, accel: ImuLog) -> ImuLog | None:
-    """With Android's sign and unit; None for the file that has gravity taken out. Other logs pass unchanged."""
+    """Give a log Android's sign and unit; None for the file that has gravity taken out. Other logs pass unchanged."""
     if not wrote(table):
         return accel
     name = table.path.stem.lower()

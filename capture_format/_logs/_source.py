@@ -28,7 +28,7 @@ _MAX_FILES_TO_OPEN = 40
 
 
 def read_logs(path: Path, sensors: Sequence[Sensor], options: Options, *, radians: bool = False) -> Logs:
-    """Those of `sensors` that `path` holds."""
+    """Read those of `sensors` that `path` holds."""
     with decoding(path, "log"):
         if path.is_dir():
             logs = read_found(find_logs(visible_entries(path)), sensors, options)
@@ -60,7 +60,7 @@ def missing_sensor(path: Path, sensor: Sensor) -> CaptureError:
 
 
 def find_logs(files: Iterable[Path]) -> dict[Sensor, Path]:
-    """The best file for each sensor, by what its header shows, else by its name."""
+    """Return the best file for each sensor, by what its header shows, else by its name."""
     ranked: dict[Sensor, list[tuple[int, Path]]] = {sensor: [] for sensor in BOTH}
     tables = [path for path in files if path.suffix.lower() in TEXT_SUFFIXES | {".gcsv"} and path.is_file()]
     tables.sort(key=lambda path: not re.search("gyr|acc|imu", path.name.lower()))

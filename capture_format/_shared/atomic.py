@@ -42,7 +42,7 @@ def atomic_output(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def atomic_folder(path: Path) -> Iterator[Path]:
-    """As `atomic_output`, for a folder that is new or empty."""
+    """Do as `atomic_output` does, for a folder that is new or empty."""
     target = path.resolve()
     try:
         if target.exists() and (not target.is_dir() or any(target.iterdir())):

@@ -30,7 +30,7 @@ _KELVIN = {
 
 
 def srgb_from_xyz(white_xyz: np.ndarray) -> np.ndarray:
-    """3×3 that shows `white_xyz` as sRGB's white."""
+    """Return the 3×3 matrix that shows `white_xyz` as sRGB's white."""
     gains = (_CONE_FROM_XYZ @ D65_XYZ) / (_CONE_FROM_XYZ @ white_xyz)
     return np.linalg.solve(_CONE_FROM_XYZ @ XYZ_FROM_SRGB, gains[:, None] * _CONE_FROM_XYZ)
 
@@ -42,13 +42,16 @@ def srgb_from_linear(linear: np.ndarray) -> np.ndarray:
 
 
 def keep_white(matrix: np.ndarray) -> np.ndarray:
-    """`matrix` with rows that sum to 1, or the identity if it is degenerate."""
+    """Return `matrix` with rows that sum to 1, or the identity if it is degenerate."""
     sums = matrix.sum(axis=1, keepdims=True)
     return matrix / sums if np.isfinite(matrix).all() and (sums > 1e-6).all() else np.eye(3)
 
 
 def srgb_from_primaries(code: int | None) -> np.ndarray:
-    """3×3 for an ITU-T H.273 primaries code. Phones mislabel sRGB as any of the narrow gamuts, so those are sRGB."""
+    """Return the 3×3 matrix for an ITU-T H.273 primaries code.
+
+    Phones mislabel sRGB as any of the narrow gamuts, so those are sRGB.
+    """
     if code not in _WIDE_PRIMARIES_XY:
         return np.eye(3)
     xyz_from_rgb = np.array([(x, y, 1 - x - y) for x, y in _WIDE_PRIMARIES_XY[code]]).T
@@ -56,7 +59,7 @@ def srgb_from_primaries(code: int | None) -> np.ndarray:
 
 
 def dng_colour(tags: Mapping[int, Any]) -> tuple[tuple[float, float, float], np.ndarray]:
-    """`Pixels.neutral` and `Pixels.srgb_from_balanced`."""
+    """Compute `Pixels.neutral` and `Pixels.srgb_from_balanced` from a DNG's tags."""
     neutral = _vector(tags, AS_SHOT_NEUTRAL, 3)
     if _blend(tags, COLOR_MATRIX, 0.5) is None:
         return _green_at_one(np.ones(3) if neutral is None else neutral), np.eye(3)
@@ -108,7 +111,7 @@ def _blend(tags: Mapping[int, Any], first_code: int, first_weight: float) -> np.
 
 
 def _camera_from_model(tags: Mapping[int, Any], weight: float) -> np.ndarray:
-    """From the camera model that the matrices describe to this one unit."""
+    """Return the matrix from the camera model that the tags describe to this one unit."""
     balance, calibration = _vector(tags, ANALOG_BALANCE, 3), _blend(tags, CAMERA_CALIBRATION, weight)
     return (np.eye(3) if balance is None else np.diag(balance)) @ (np.eye(3) if calibration is None else calibration)
 
@@ -118,7 +121,7 @@ def _camera_from_xyz(tags: Mapping[int, Any], weight: float) -> np.ndarray:
 
 
 def _first_weight(tags: Mapping[int, Any], white_xyz: np.ndarray) -> float:
-    """The share of the first calibration: linear in inverse colour temperature."""
+    """Return the share of the first calibration: linear in inverse colour temperature."""
     first_k, second_k = (_KELVIN.get(tags.get(code, 0)) for code in (ILLUMINANT, ILLUMINANT + 1))
     if first_k is None or second_k is None or first_k == second_k:
         return 1.0

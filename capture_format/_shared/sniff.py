@@ -48,12 +48,12 @@ def is_video(path: Path) -> bool:
 
 
 def is_clutter(name: str) -> bool:
-    """Hidden files, editors' locks and thumbnails."""
+    """Tell whether a name is that of a hidden file, an editor's lock or a thumbnail."""
     return _CLUTTER.search(name) is not None
 
 
 def natural_key(path: Path) -> tuple[list[int | str], str]:
-    """Sorts frame-9 before frame-10."""
+    """Return a key that sorts frame-9 before frame-10."""
     parts = re.split(r"([0-9]+)", path.as_posix().casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
@@ -67,12 +67,12 @@ def is_hdf5(path: Path) -> bool:
 
 
 def visible_entries(folder: Path) -> list[Path]:
-    """A folder's files and subfolders in natural order, without clutter, pipes and devices."""
+    """Return a folder's files and subfolders in natural order, without clutter, pipes and devices."""
     entries = (path for path in folder.iterdir() if not is_clutter(path.name) and (path.is_file() or path.is_dir()))
     return sorted(entries, key=natural_key)
 
 
 def stays_inside(name: str) -> bool:
-    """Whether a path from inside a capture is relative and never climbs, on any system."""
+    """Tell whether a path from inside a capture is relative and never climbs, on any system."""
     path = PureWindowsPath(name)
     return not path.anchor and ".." not in path.parts and "\0" not in name

@@ -41,7 +41,7 @@ def read_small_text(path: Path) -> str:
 
 
 def plain_number(cell: str) -> str | None:
-    """`cell` as `float` and `Decimal` read it, or None if it is no number. A date and time becomes Unix seconds.
+    """Return `cell` as `float` and `Decimal` read it, or None if it is no number. A date and time becomes Unix seconds.
 
     A lone comma or point is the decimal mark; repeated ones, or the first of two kinds, group thousands.
     """
@@ -61,7 +61,7 @@ def plain_number(cell: str) -> str | None:
 
 
 def whole_number(cell: str) -> str | None:
-    """As `plain_number`, for a quantity that has no fraction: 4,000 and 4.000 are four thousand."""
+    """Parse a quantity that has no fraction, as `plain_number` does: 4,000 and 4.000 are four thousand."""
     return plain_number(_ungrouped(cell.translate(_TYPOGRAPHY)))
 
 
@@ -71,5 +71,5 @@ def _ungrouped(cell: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Keeps control characters in users' text from steering the terminal."""
+    """Keep control characters in users' text from steering the terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
