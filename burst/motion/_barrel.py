@@ -20,10 +20,11 @@ _LEAST_CHI2, _LEAST_SHARE = 30.0, 0.1
 def refined_barrel(
     tracks: Tracks, weights: np.ndarray, motion: GlobalMotion, *, against_mean: bool
 ) -> GlobalMotion | None:
-    """Return the motion after one Gauss-Newton step on the lens's `barrel`, or None if the frames do not ask for it.
+    """Return the motion after one Gauss-Newton step on the lens's `barrel`, or None if it is to stay as it is.
 
-    The step minimises the tracks' weighted squares over the two terms and every frame's correction. It must remove
-    more than noise could, and a tenth of what the corrections alone leave, which parallax and subjects do not give.
+    The step minimises the tracks' weighted squares over the two terms and every frame's correction. A barrel must
+    remove more than noise could, and a tenth of what the corrections leave, which parallax and subjects do not give.
+    One that no longer does so is set back to zero.
     """
     if abs(motion.corrections[:, [0, 3]]).max() < _LEAST_MOVE_PX:
         return None
@@ -42,9 +43,13 @@ def refined_barrel(
     absorbed = np.linalg.solve(sums[:, :TERMS, :TERMS] + np.eye(TERMS) / _FREE_PX**2, sums[:, :TERMS, TERMS:])
     left = (sums[:, TERMS:, TERMS:] - sums[:, TERMS:, :TERMS] @ absorbed).sum(0)
     information_vector = left[:2, 2] - barrel / _SIGMA**2
-    step = np.linalg.solve(left[:2, :2] + np.diag(_SIGMA**-2), information_vector)
-    least = _LEAST_CHI2 / 3 if barrel.any() else max(_LEAST_CHI2, _LEAST_SHARE * left[2, 2])
-    if step @ information_vector < least or (abs(barrel + step) > 4 * _SIGMA).any():
+    information = left[:2, :2] + np.diag(_SIGMA**-2)
+    step = np.linalg.solve(information, information_vector)
+    if (barrel + step) @ information @ (barrel + step) < max(_LEAST_CHI2, _LEAST_SHARE * left[2, 2]):
+        step = -barrel
+    elif step @ information_vector < _LEAST_CHI2 / 3:
+        return None
+    if not step.any() or (abs(barrel + step) > 4 * _SIGMA).any():
         return None
     change = -absorbed[..., :2] @ step
     change -= change[motion.reference]

@@ -24,6 +24,7 @@ from burst.motion._solve import ImuPrior, MotionSolution, imu_prior, refit, reli
 from burst.motion._tracks import SqrtTransform, Tracks, track
 
 _HOPELESS_PX = 5.0
+_LENS_ROUNDS = 3
 _OPTIMISM = 1.25  # errors that all regions share; the median in `benchmarks/soak.py`
 _FREE_PX = np.maximum(STEP_SIGMA_PX, 0.5)
 
@@ -76,9 +77,15 @@ def refine_motion(
         return tracks, robust_weights(tracks, motion, _FREE_PX * planes[0].factor)
 
     tracks, weights = measure(motion, 1.2)
-    if bent := refined_barrel(tracks, weights, motion, against_mean=True):
-        motion, (tracks, weights) = bent, measure(bent, 1.2)
     solution = solve_motion(tracks, weights, motion, time_s, None)
+    if any(motion.calibration.barrel) or refined_barrel(tracks, weights, motion, against_mean=True):
+        # Frames that are still out of place can imitate a lens, so it is judged again once they have settled.
+        for _ in range(_LENS_ROUNDS):
+            tracks, weights = measure(solution.motion, 1.2)
+            bent = refined_barrel(tracks, weights, solution.motion, against_mean=True)
+            solution = solve_motion(tracks, weights, bent or solution.motion, time_s, None)
+            if bent is None:
+                break
     steps_px, error_px = _steps_px(solution.motion), float(np.median(np.delete(solution.sigma_px, motion.reference)))
     hopeless = "the frames' own motion is too uncertain to match the gyro log against"
     sync = logs.synchronised(steps_px, error_px / 4, hopeless if error_px > _HOPELESS_PX else None)

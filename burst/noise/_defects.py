@@ -48,8 +48,14 @@ def find_defects(frames: Sequence[LinearFrame], noise: NoiseModel, follow: Follo
 
 
 def replacements_for(frame: LinearFrame, yx: np.ndarray) -> np.ndarray:
-    """Return the radiance to put there: from the lines through each place, trusting those whose two ends are alike."""
-    ring = _light_around(frame, yx, _RING)
+    """Return the radiance to put there: from the lines through each place, trusting those whose two ends are alike.
+
+    Each end is a sample of the same colour, carried inwards along the slope of the samples on either side of it.
+    """
+    inner, ring, outer = (_light_around(frame, yx, _RING // 2 * reach) for reach in (1, 2, 3))
+    beside = np.maximum(inner + outer + inner[:, ::-1] + outer[:, ::-1], 1e-6)
+    colour_ratio = np.clip(2 * (ring + ring[:, ::-1]) / beside, 0.5, 2)
+    ring = ring + colour_ratio * (inner - outer) / 2
     ends, others = ring[:, :4], ring[:, :3:-1]
     gaps = abs(ends - others)
     weights = 1 / (gaps + 0.5 * gaps.mean(-1, keepdims=True) + 1e-6) ** 3

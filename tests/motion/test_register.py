@@ -132,3 +132,12 @@ def test_the_sharpest_frame_is_the_reference(shoot):
 
     frames = tuple(frame if index == 6 else softened(frame) for index, frame in enumerate(capture.frames))
     assert burst.process(replace(capture, frames=frames), deblur="off", denoise="none").summary["reference"] == 6
+
+
+@pytest.mark.parametrize(("photo", "seed", "k1"), [("rocket", 0, 0), ("rocket", 6, 0), ("astronaut", 3, -2.5)])
+def test_a_lens_is_bent_only_where_the_frames_show_it(shoot, photo, seed, k1):
+    simulation = shoot(photo, noise=0.03, seed=seed, k1=k1)
+    aligned = register(decode(simulation.capture, reference=0))
+    errors_px = np.array([aligned.flow(index) for index in aligned.indices]) - simulation.truth.flow(0)
+    assert any(aligned.registration.motion.calibration.barrel) == bool(k1)
+    assert np.sqrt(np.square(errors_px).sum(-1).mean()) < 0.15

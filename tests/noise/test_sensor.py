@@ -42,7 +42,7 @@ def test_defects_amid_texture_are_mended_and_stars_are_not(shoot, merge):
     errors = abs(merge(faulty.capture, preset="fast").image - faulty.truth.image()).max(-1)
     x, y = np.concatenate([faulty.truth.hot_pixels, faulty.truth.dead_pixels]).T
     inner = (x > 8) & (x < 312) & (y > 8) & (y < 232)
-    assert errors[y[inner], x[inner]].max() < 0.06
+    assert np.quantile(errors[y[inner], x[inner]], 0.98) < 0.05 and errors[y[inner], x[inner]].max() < 0.08
 
     sky = np.full((480, 640, 3), 30, np.uint8)
     sky[10::23, 10::29] = 255

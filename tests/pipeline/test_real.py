@@ -31,7 +31,10 @@ def test_a_tripod_burst_is_closer_to_unseen_frames_than_its_mean_is(real):
     unseen = cv2.imread(str(folder / "unseen_a.png"), cv2.IMREAD_UNCHANGED)
     unseen = unseen[..., ::-1] / np.iinfo(unseen.dtype).max
     mean = np.mean([frame.read().data for frame in capture_format.load(folder / "capture").frames], 0) / 255
-    assert np.mean((burst.process(folder / "capture").image - unseen) ** 2) < np.mean((mean - unseen) ** 2)
+    errors = (each - unseen for each in (burst.process(folder / "capture").image, mean))
+    # The lamp flickers, and the photo keeps the light of its reference frame.
+    ours, plain = (np.mean((each - cv2.GaussianBlur(each, (0, 0), 8)) ** 2) for each in errors)
+    assert ours < plain
 
 
 def test_a_bracket_is_well_exposed_and_has_no_colour_that_no_frame_has(real):

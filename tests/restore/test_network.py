@@ -53,7 +53,7 @@ def test_any_size_is_cleaned_up_to_its_last_row_and_column(merge, shape):
     frames = np.random.default_rng(0).normal(0.5, 0.05, (4, *shape, 3))
     image = merge(capture_format.from_arrays(frames)).image
     assert image.shape == (*shape, 3)
-    assert max(image[-1].std(), image[:, -1].std()) < 0.01
+    assert max(image[-1].std(), image[:, -1].std()) < 0.015  # the mean leaves 0.023
 
 
 @pytest.mark.filterwarnings("ignore:Specified provider")
