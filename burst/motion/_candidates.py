@@ -10,6 +10,7 @@ from burst.motion._model import TERMS
 from burst.motion._tracks import Tracks
 
 _MOST = 6  # for each frame
+_GYRO_MARGIN = 1.5  # where a pattern aliases, a false match in the same sub-pixel phase fits better than the true one
 _PATCH_SIGMA = 0.25  # how much noise alone moves the log of the ratio of two mismatches of one patch
 
 
@@ -54,7 +55,7 @@ class Candidates:
         keep, from_gyro = np.ones(len(self.frames), bool), self.from_gyro
         for frame in np.flatnonzero(np.bincount(self.frames) > 1):
             rows = self.rows_of(int(frame))
-            excess = _excess(tracks.take(rows), factor, margin)
+            excess = _excess(tracks.take(rows), factor, margin) - _GYRO_MARGIN * from_gyro[rows]
             order = np.argsort(excess, kind="stable")
             rows = rows[order][: max(np.count_nonzero(excess <= 0), 1)]
             shifts_px = self.moves_px[rows, :2]

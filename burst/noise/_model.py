@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import cv2
@@ -24,7 +24,7 @@ class NoiseModel:
 
     shot: np.ndarray
     read: np.ndarray
-    points: np.ndarray | None = None
+    points: np.ndarray | None = field(default=None, repr=False)
     """(n, 2): the signals and variances that green's terms were fitted to, less what misalignment explains."""
     band_gains: np.ndarray | None = None
     """(luma and two chromas, octave): the deviation in each octave, finest first, over that of white noise."""

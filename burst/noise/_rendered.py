@@ -26,6 +26,7 @@ _MOST_TEXTURE_GAIN = {True: 8.0, False: 3.0}  # in a video, and in stills
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH = np.array([[3.2, 1.35, 1.15], [10, 2.6, 1.25], [10, 2.6, 1.25]])
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
+_MOST_GROWTH_UNMEASURED = np.array([[1.5, 1, 1], [2, 1.3, 1], [2, 1.3, 1]])  # the coarse part may be all parallax
 _TEXTURED_GROWTH, _LUMA_PER_CHROMA = 1.6, 1.3
 _CHROMA_GROWTH = 1.35  # into the last octave; past it the scene has got into chroma too, and all gains are doubted
 _SMOOTHED = np.array([0.5, 1, 1, 1.0])  # the gains to assume where nothing can be measured
@@ -82,6 +83,7 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
         )
     shot = np.full(3, noise.variance(aligned.mean_radiance) / aligned.mean_radiance)
     plain = NoiseModel(shot, shot / 100, noise.points, is_measured=False)
+    gains = _limited(gains, _MOST_GROWTH_UNMEASURED)
     return replace(plain, band_gains=gains * _calm_share(difference, light, plain, gains))
 
 

@@ -6,7 +6,10 @@ import cv2
 import numpy as np
 import pytest
 
+from burst.motion import register
+from burst.noise import correct_defects, estimate_noise
 from burst.noise._row_offsets import row_offsets
+from burst.sensor import decode
 from burst.simulate import simulate
 
 
@@ -46,7 +49,11 @@ def test_defects_amid_texture_are_mended_and_stars_are_not(shoot, merge):
 
     sky = np.full((480, 640, 3), 30, np.uint8)
     sky[10::23, 10::29] = 255
-    stars = simulate(sky, size=(320, 240), exposure_ms=2.0, noise=0.005, lens_blur_px=0.0)
+    sharpest, stars = (simulate(sky, size=(320, 240), exposure_ms=2.0, noise=0.005, lens_blur_px=px) for px in (0, 0.6))
+    aligned = register(decode(sharpest.capture, reference=0))
+    assert aligned.sync.reason is None and aligned.sigma_px.max() < 0.5  # only the gyro can place a lattice
+    mended = correct_defects(aligned, estimate_noise(aligned)).reference_frame.frame.correction
+    assert len(mended.yx) < 5  # of 400 stars
     truth, image = stars.truth.image()[16:-16, 16:-16], merge(stars.capture, denoise="none").image[16:-16, 16:-16]
     near = cv2.dilate(np.uint8(truth[..., 1] > 3 * np.median(truth)), np.ones((3, 3), np.uint8)) > 0
     assert (image[near] - np.median(truth)).sum() == pytest.approx((truth[near] - np.median(truth)).sum(), rel=0.1)
