@@ -164,7 +164,8 @@ def test_memory_does_not_grow_with_the_archive(old, tmp_path):
         return peak
 
     shutil.copy(old / "simulated.png", tmp_path)
-    assert peak_bytes(30) < 1.5 * peak_bytes(2)
+    photo_bytes = cv2.imread(str(tmp_path / "simulated.png")).nbytes
+    assert peak_bytes(64) - peak_bytes(4) < 60 * photo_bytes / 4
 
 
 @pytest.fixture
