@@ -88,7 +88,7 @@ def with_more_noise(operator: TileOperator, noise: NoiseModel, rng: np.random.Ge
 def drawn_noise(planes: np.ndarray, weight: np.ndarray, noise: NoiseModel, rng: np.random.Generator) -> np.ndarray:
     """Draw noise for a mosaic or three colours. `weight` spans them at any resolution."""
     if noise.band_gains is None:
-        bank = _white_noise(1 << (4 * planes.size).bit_length())
+        bank = _white_noise(max(1 << 22, 1 << (2 * planes.size).bit_length()))
         sample = bank[rng.integers(len(bank) - planes.size) :][: planes.size].reshape(planes.shape)
     else:
         bank = _coloured_noise(noise.band_gains.astype(float).tobytes(), max(planes.shape) // 128 * 128 + 256)
@@ -109,7 +109,5 @@ def _coloured_noise(band_gains: bytes, side: int) -> np.ndarray:
 
 @lru_cache(2)
 def _white_noise(count: int) -> np.ndarray:
-    """Return white noise that is drawn once, since drawing it for every frame and tile would take longer than merging
-    them.
-    """
+    """Return white noise that is drawn once. Drawing it for every frame and tile would take longer than the merge."""
     return np.random.default_rng(0).standard_normal(count, np.float32)

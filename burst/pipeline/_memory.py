@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+import capture_format
 from burst._shared.options import by_preset
 from burst._shared.parallel import thread_count
 from burst.sensor import DecodedBurst
-from capture_format import CACHE_BYTES, Burst, CaptureError
+from capture_format import Burst, CaptureError
 
 _BYTES_PER_OUTPUT_PIXEL = by_preset(fast=48, balanced=48, best=80)
 _MANY_FRAMES = 24  # past this, their thumbnails must make way for the image
@@ -39,7 +40,8 @@ def decoder_bytes(capture: Burst) -> int:
     """
     if not capture.frames or (source := capture.clip or capture).frames[0].video_ns is None:
         return 0
-    return min(CACHE_BYTES, 3 * len(source.frames) * source.width * source.height) + 50 * source.width * source.height
+    pixels = source.width * source.height
+    return min(capture_format.CACHE_BYTES, 3 * len(source.frames) * pixels) + 50 * pixels
 
 
 def available_bytes() -> float:

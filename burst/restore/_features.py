@@ -49,7 +49,7 @@ class Conditions:
 
 def sigma_over(noisy: NoisyImage, area: Tile, conditions: Conditions) -> np.ndarray:
     """Return luma's noise for each 2×2 pixels of an area, which may reach beyond the image."""
-    variance = halved(noisy.local(noisy.variance[:1], area))[0]
+    variance = noisy.local(noisy.variance[:1], area, binning=2)[0]
     return np.sqrt(variance * np.float32(conditions.variance_gain) + np.float32(1e-12))
 
 

@@ -46,7 +46,7 @@ class Network:
         def fill(tile: Tile) -> None:
             area = tile.grown(_HALO).clipped(sigma.shape)
             part, padding = inputs[area.slices], [(0, -length % _COARSEST) for length in area.shape]
-            part = np.pad(part, [*padding, (0, 0)], "edge") if np.any(padding) else part
+            part = np.pad(part, [*padding, (0, 0)], "edge") if np.any(padding) else np.ascontiguousarray(part)
             total = self.runtime(part)
             for down, across in _FLIPS[1 : self.flips]:
                 total += _flipped(self.runtime(_flipped(part, down, across)), down, across)

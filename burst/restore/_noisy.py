@@ -25,13 +25,14 @@ class NoisyImage:
     def shape(self) -> tuple[int, ...]:
         return self.image.shape[1:]
 
-    def local(self, cells: np.ndarray, tile: Tile) -> np.ndarray:
-        """Return (n, h, w) maps at the image's resolution, over a tile."""
-        x, y = cells.shape[2] / self.shape[1], cells.shape[1] / self.shape[0]
-        matrix = np.array([[x, 0, (tile.left + 0.5) * x - 0.5], [0, y, (tile.top + 0.5) * y - 0.5]])
-        out, flags = np.empty((len(cells), *tile.shape), cells.dtype), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    def local(self, cells: np.ndarray, tile: Tile, binning: int = 1) -> np.ndarray:
+        """Return (n, h, w) maps over a tile, with one value for each square of `binning` pixels."""
+        x, y, shape = cells.shape[2] / self.shape[1], cells.shape[1] / self.shape[0], np.array(tile.shape) // binning
+        left, top = (tile.left + binning / 2) * x - 0.5, (tile.top + binning / 2) * y - 0.5
+        matrix = np.array([[x * binning, 0, left], [0, y * binning, top]])
+        out, flags = np.empty((len(cells), *shape), cells.dtype), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         for plane, target in zip(cells, out, strict=True):
-            cv2.warpAffine(plane, matrix, tile.shape[::-1], target, flags, cv2.BORDER_REPLICATE)
+            cv2.warpAffine(plane, matrix, target.shape[::-1], target, flags, cv2.BORDER_REPLICATE)
         return out
 
     def octaves(self, most: int) -> list[NoisyImage]:

@@ -33,7 +33,7 @@ class Runtime:
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """Return the float32 (h, w, 16) terms for uint8 (h, w, 32) inputs, whose sides are multiples of 4."""
         with self._turn:
-            return self._session.run(None, {"bytes": np.ascontiguousarray(inputs[None])})[0][0]
+            return self._session.run(None, {"bytes": inputs[None]})[0][0]
 
 
 @cache

@@ -4,7 +4,6 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -109,8 +108,8 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere numba loads the kernels")
-def test_a_warm_run_never_imports_numba(tmp_path):
-    sample = Path(__file__).parents[2] / "sample_bursts" / "coffee"
+def test_a_warm_run_never_imports_numba(shoot, tmp_path):
+    shoot(size=(1100, 96), frames=4).save(sample := tmp_path / "wide", arrays=False)  # several tiles of every stage
     command = [sys.executable, "-X", "importtime", "-m", "burst", "process", sample, "-o", tmp_path / "out.jpg"]
     _, warm = (subprocess.run([*command, "--deblur", "off"], capture_output=True, text=True, check=True) for _ in "12")
     assert " llvmlite\n" in warm.stderr and " numba\n" not in warm.stderr
