@@ -20,9 +20,9 @@ from burst._shared import object_code
 from burst._shared.fingerprint import fingerprint
 
 INTERPRETED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
-_CACHED = os.environ.get("BURST_NO_CACHE", "0") in ("", "0")
+CACHED = os.environ.get("BURST_NO_CACHE", "0") in ("", "0")
 # Not elsewhere: a symbol that another system's linker lacked would abort the process.
-_LOADS_OBJECT_CODE = sys.platform == "linux" and _CACHED and not INTERPRETED
+_LOADS_OBJECT_CODE = sys.platform == "linux" and CACHED and not INTERPRETED
 # Everything but the assumptions that there are no NaNs or infinities.
 _OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 _compiling = threading.RLock()
@@ -153,6 +153,6 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
     from burst._shared.compilers import cache_on_disk
 
     dispatcher = _numba().njit(nogil=True, **_OPTIONS)(_resolved(function))
-    if _CACHED:
+    if CACHED:
         cache_on_disk(dispatcher, fingerprint(function))
     return dispatcher

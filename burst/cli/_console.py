@@ -44,7 +44,7 @@ def compile_notice() -> Iterator[None]:
     from burst._shared.jit import on_compile
 
     with on_compile(
-        cache(lambda: say("Compiling for this processor. This is done once, and takes up to half a minute."))
+        cache(lambda: say("Compiling for this processor. This is done once, and takes about a quarter of a minute."))
     ):
         yield
 

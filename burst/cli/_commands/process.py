@@ -52,6 +52,7 @@ def command(
     start_s = time.perf_counter()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin while numpy and OpenCV load
     import capture_format
+    from burst.cli._compile_ahead import compiling_ahead
     from burst.cli._read_ahead import reading_ahead
     from capture_format._shared.atomic import atomic_output
 
@@ -61,7 +62,12 @@ def command(
     darks = capture_format.load(dark, imu=False) if dark else None
     inputs = [*burst.files, *(darks.files if darks else []), *([profile] if profile else [])]
     _check_outputs([output, summary_file, flow, report], inputs)
-    with reading_ahead(burst, threads) as burst, progress_bars() as progress, compile_notice():
+    with (
+        reading_ahead(burst, threads) as burst,
+        progress_bars() as bars,
+        compile_notice(),
+        compiling_ahead(bars, threads) as progress,
+    ):
         from burst.finish import check_suffix, loses_gain_map
         from burst.pipeline import process
 
