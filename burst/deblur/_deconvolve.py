@@ -17,6 +17,8 @@ from burst.sensor import LinearImage
 from capture_format import CaptureError
 
 _ITERATIONS = by_preset(fast=6, balanced=10, best=25)
+_LEAST_SPLIT_FRAMES = 4
+_PRIOR_SHARE = 0.65  # where the denoiser follows, the prior leaves it some of the noise, and with that more detail
 _NOISE_LEFT = 0.5  # of a plain mean's; roughly, since it only guides the finishing
 
 
@@ -28,6 +30,7 @@ def deconvolve(
     scale: int = 1,
     strength: float = 1.0,
     preset: str = "balanced",
+    device: str = "auto",
     out: np.ndarray | None = None,
 ) -> LinearImage:
     """Solve for the one sharp image that, blurred by each frame's kernels, explains all the frames' samples.
@@ -35,10 +38,13 @@ def deconvolve(
     `kernels` replaces the estimated ones, and then the estimate need not have been accepted. They are convolution
     kernels of odd height and width, in frame pixels: (h, w) for all frames, (frames, h, w) in the order of the
     aligned burst's `indices`, or (frames, rows, columns, h, w) for the middles of a grid of equal cells.
-    `strength` scales the regulariser. `out`, float32 (3, H, W) at this `scale`, receives the radiance if it is given.
+    `strength` scales the regulariser. With four frames or more the denoiser follows on `device`, but not in `fast`.
+    `out`, float32 (3, H, W) at this `scale`, receives the radiance if it is given.
     """
     from burst.deblur._given import fit_from_kernels
     from burst.deblur._solve import Deconvolution
+    from burst.deblur._split import split_solution
+    from burst.restore import denoise
 
     check_choice("scale", scale, (1, 2))
     check_strength(strength)
@@ -62,13 +68,18 @@ def deconvolve(
         strength * fit.regularisation_scale,
         round(iterations * factor),
     )
-    image = aligned.template.blank(scale, out)
-    if scale == 1:
-        job.radiance(image.radiance)
-    else:  # blurred frames hold no aliased detail to resolve
-        for plane, target in zip(job.radiance(aligned.template.blank(1).radiance), image.radiance, strict=True):
-            cv2.resize(plane, target.shape[::-1], target, interpolation=cv2.INTER_CUBIC)
-    remove_clipping_bias(image.radiance, clipping_biases(image.source, blur.noise))
     count = effective_frames(fit.sources, 0)
+    image = replace(aligned.template.blank(1, out if scale == 1 else None), frames_merged=count)
+    if preset != "fast" and strength > 0 and len(fit.sources) >= _LEAST_SPLIT_FRAMES:
+        job = replace(job, strength=job.strength * _PRIOR_SHARE)
+        job.radiance(image.radiance)
+        split = replace(split_solution(job, image), noise=blur.noise)
+        image = denoise(split, strength=strength**0.5, preset=preset, device=device, overwrite=True).image
+    else:
+        remove_clipping_bias(job.radiance(image.radiance), clipping_biases(image.source, blur.noise))
+    if scale > 1:  # blurred frames hold no aliased detail to resolve
+        small, image = image, aligned.template.blank(scale, out)
+        for plane, target in zip(small.radiance, image.radiance, strict=True):
+            cv2.resize(plane, target.shape[::-1], target, interpolation=cv2.INTER_CUBIC)
     left = _NOISE_LEFT * noise.shown_sigma(aligned.mean_radiance, count)
     return replace(image, frames_merged=count, noise_sigma=left)

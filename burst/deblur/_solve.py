@@ -6,8 +6,9 @@ root evens out photon noise, and keeps a bright light from ringing into the dark
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 import cv2
@@ -46,21 +47,9 @@ class Deconvolution:
     def radiance(self, out: np.ndarray) -> np.ndarray:
         """Solve every tile, and blend them into `out`."""
         out.fill(0)
-        shape, reach = self.sources[0].frame.shape, int(self.trajectories.reach_px()) + 1
-        total = np.zeros(shape, np.float32)
-        # A pixel needs the samples within reach of it, and they the image within reach of them.
-        halo, rim = _FEATHER + int(1.25 * reach) + CELL + 4, reach + CELL + 2
-        parts = tiles(shape, int(np.clip(15 * halo, 512, 1100)), 2)
-
-        def solve(tile: Tile) -> np.ndarray:
-            grid = tile.grown(halo)
-            top, left = max(grid.top, -rim), max(grid.left, -rim)
-            bottom, right = min(grid.bottom, shape[0] + rim), min(grid.right, shape[1] + rim)
-            grid = Tile(top, left, bottom, right + (right - left) % 2)
-            return self._solved(grid)[:, *tile.grown(_FEATHER).clipped(shape).within(grid)].copy()
-
-        with use_threads(min(thread_count(), _MOST_THREADS if halo > 60 else 4 * _MOST_THREADS)):
-            solved = parallel_map(solve, parts)
+        shape = self.sources[0].frame.shape
+        total, parts = np.zeros(shape, np.float32), tiles(shape, int(np.clip(15 * self._halo_px, 512, 1100)), 2)
+        solved = self.mapped(lambda tile: self.solved(tile.grown(_FEATHER).clipped(shape)), parts)
         for tile, part in zip(parts, solved, strict=True):
             place = tile.grown(_FEATHER).clipped(shape)
             ramps = [np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)).clip(0, 2 * _FEATHER) for n in place.shape]
@@ -70,23 +59,50 @@ class Deconvolution:
         out /= total
         return out
 
+    def solved(self, area: Tile, frames: slice = slice(None)) -> np.ndarray:
+        """Return the radiance in an area whose corner is even, from these of the sources."""
+        (height, width), grid = self.sources[0].frame.shape, area.grown(self._halo_px - _FEATHER)
+        rim = self._reach_px + CELL + 2
+        top, left = max(grid.top, -rim), max(grid.left, -rim)
+        bottom, right = min(grid.bottom, height + rim), min(grid.right, width + rim)
+        grid = Tile(top, left, bottom, right + (right - left) % 2)
+        return self._solved(grid, frames)[:, *area.within(grid)].copy()
+
+    def mapped(self, function: Callable[[Tile], np.ndarray], areas: list[Tile]) -> list[np.ndarray]:
+        """Apply a function that solves to each area, on no more threads than memory allows."""
+        with use_threads(min(thread_count(), _MOST_THREADS if self._halo_px > 60 else 4 * _MOST_THREADS)):
+            return parallel_map(function, areas)
+
+    @cached_property
+    def _blurs_px(self) -> list[float]:
+        return [self.trajectories.blur_px(at) for at in range(len(self.sources))]
+
+    @cached_property
+    def _reach_px(self) -> int:
+        return int(self.trajectories.reach_px()) + 1
+
+    @property
+    def _halo_px(self) -> int:
+        """A pixel needs the samples within reach of it, and they the image within reach of them."""
+        return _FEATHER + int(1.25 * self._reach_px) + CELL + 4
+
     @property
     def toe(self) -> float:
         """Added under the root, to keep it gentle wherever the image is as uncertain as it is bright."""
         return 0.03 * self.level + 0.5 * float(np.sqrt(self.noise.variance(self.level / 4) / len(self.sources)))
 
-    @property
+    @cached_property
     def sigma(self) -> float:
         """The prior's last threshold, in z: about the noise at the finest detail that the frames still hold."""
-        sharpness = sum(s.full_weight / (1 + self.trajectories.blur_px(i) / 4) for i, s in enumerate(self.sources))
+        sharpness = sum(s.full_weight / (1 + px / 4) for s, px in zip(self.sources, self._blurs_px, strict=True))
         samples = len(self.sources[0].frame.sites) / 12 * sharpness
         noise = np.sqrt(self.noise.variance(self.level) / (4 * self.level) / samples)
         return float(np.sqrt(0.05 * np.sqrt(self.level) * noise))
 
-    def _solved(self, grid: Tile) -> np.ndarray:
+    def _solved(self, grid: Tile, frames: slice) -> np.ndarray:
         seen = [
             observe(source, self.noise, self.trajectories, i, grid, self.kernel_sigma_px[i])
-            for i, source in enumerate(self.sources)
+            for i, source in list(enumerate(self.sources))[frames]
         ]
         neutral = np.array(self.sources[0].frame.pixels.neutral, np.float32)
         fit = _Fit([each for each in seen if each], grid.shape, neutral, self.toe)
@@ -98,8 +114,7 @@ class Deconvolution:
         snr = self.level / np.sqrt(self.noise.variance(self.level) / len(self.sources))
         weight = np.interp(np.log(snr), np.log([3, 20]), [0.5, 1]) * max(self.strength, 0.1) ** 2
         penalties = weight / (sigmas * self.sigma)
-        least_px = min(map(self.trajectories.blur_px, range(len(self.sources))))
-        scales = int(np.clip(np.log2(least_px + 1) - 1.5, 2, 5))
+        scales = int(np.clip(np.log2(min(self._blurs_px) + 1) - 1.5, 2, 5))
         fits, turns = count(), count()
 
         def x_step(target: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from ._plan import MergePlan as MergePlan
 from ._policy import plan as plan
 from ._robustness import WeightedFrame as WeightedFrame
 from ._robustness import weigh_frames as weigh_frames
+from ._split_merge import CELL as CELL
 from ._split_merge import SplitMerge as SplitMerge
 from ._weigh import WeightedBurst as WeightedBurst
 from ._weigh import weigh as weigh

@@ -49,7 +49,7 @@ class Combiner:
         if self.blur:
             with stage("deblurring"):
                 image = deblur.deconvolve(
-                    self.blur, scale=self.plan.scale, strength=strength, preset=self.preset, out=out
+                    self.blur, scale=self.plan.scale, strength=strength, preset=self.preset, device=self.device, out=out
                 )
             return Combined(image.checked())
         with stage("merging"):
