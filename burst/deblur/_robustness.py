@@ -42,9 +42,9 @@ def weigh_blurred(
             _blurred(reference.clipped_at(white), trajectories, blur_index, still),
             _blurred(decoded.clipped_at(white), trajectories, 0, flow.inverted()),
         ]
-        source = weigh_frames(
-            replace(aligned, frames=pair, registration=registration, flows=[still, flow]), noise, local=True
-        )[1]
+        both = replace(aligned, frames=pair, registration=registration, flows=[still, flow])
+        # Kernels that are a little off leave a faint mismatch, and those patches are the ones that can correct them.
+        source = weigh_frames(both, noise, local=True, faint=False)[1]
         return replace(source, frame=frames[blur_index])
 
     return [WeightedFrame(frames[0], still, reference.factor, None), *parallel_map(weigh, range(1, len(kept_indices)))]

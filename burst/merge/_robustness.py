@@ -61,10 +61,13 @@ class _View:
         return (ratio if ratio.ndim == 2 else cv2.transform(ratio, np.full((1, 3), 1 / 3))) * inside
 
 
-def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool) -> list[WeightedFrame]:
-    """Weigh each frame against the reference. With `local`, parallax and subjects first get a local flow."""
+def weigh_frames(aligned: AlignedBurst, noise: NoiseModel, *, local: bool, faint: bool = True) -> list[WeightedFrame]:
+    """Weigh each frame against the reference. With `local`, parallax and subjects first get a local flow.
+
+    With `faint`, a mismatch that shows only over a wide area lowers the weight too.
+    """
     decoded_frames, reference = aligned.frames, aligned.reference_frame
-    bracketed, others = is_bracket(aligned), len(decoded_frames) - 1
+    bracketed, others = is_bracket(aligned), len(decoded_frames) - 1 if faint else 0
 
     @cache
     def views(white: float) -> list[_View]:
