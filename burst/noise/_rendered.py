@@ -21,6 +21,7 @@ from capture_format._shared.sniff import VIDEO_SUFFIXES
 _SQUARE_PX, _BLOCK_PX, _RIM_PX = 64, 16, 2
 _FLATTEST, _CALMEST = 0.2, 0.03  # shares of the blocks, and of the pixels
 _NOISE_SHARE = 0.35  # of the energy of the flattest blocks, for them to count as flat
+_LEAST_CALM_SHARE = 0.35  # noise is in every pixel, and shows 0.5 or more; a fence that slides shows under 0.25
 _SPREAD, _EVEN = (_FLATTEST, 0.8), 1.4  # two quantiles of the blocks' noise, and their ratio where it is even
 _MOST_TEXTURE_GAIN = {True: 8.0, False: 3.0}  # in a video, and in stills
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
@@ -77,7 +78,8 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
         np.quantile(between[0, :2].sum(0), _SPREAD),
     )
     is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
-    if is_coded or calm > _NOISE_SHARE * np.quantile(within[0, :2].sum(0), _FLATTEST):
+    is_flat = calm > _NOISE_SHARE * np.quantile(within[0, :2].sum(0), _FLATTEST)
+    if is_coded or (is_flat and _calm_share(difference, light, noise, gains)[0, 0] > _LEAST_CALM_SHARE):
         return replace(
             noise, band_gains=gains, texture_gain=float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
         )
