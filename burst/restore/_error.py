@@ -36,18 +36,23 @@ def estimated_error(job: Job, choice: Choice) -> float:
         passed, middle = (shown(up) - shown(down)) / (2 * ALPHA), (up + down) / 2
         seen = shown(middle)
         finest = (shown(middle + analyse(middle, 0)[1][2] / 10) - seen) * 5
-        terms = np.zeros((4, valid.size), np.float32)
+        terms = np.zeros((3, valid.size), np.float32)
         terms[0], terms[1] = (passed**2).mean(0) + _LOST_LUMA * passed.mean(0) ** 2, aliased * (finest**2).mean(0)
         if choice.expected_error:
             terms[2] = (
                 choice.expected_error(judged.up).ravel() * ((shown(middle + grey) - seen) ** 2).mean(0) / _STEP**2
             )
-        if choice.chosen != best:
-            terms[3] = ((shown(choice.chosen(judged.patches)) - shown(best(judged.patches))) ** 2).mean(0)
         return terms[:, valid].sum(1, dtype=float)
 
-    count = job.judged_patches.split_valid.sum()
-    noise, aliasing, expected, distance = np.sum(parallel_map(summed, job.judged_parts), 0) / count
+    shown_best = job.remembered("shown", lambda patches: shown(best(patches)))
+
+    def apart(judged: JudgedPart) -> float:
+        squares = ((shown(choice.chosen(judged.patches)) - shown_best(judged.patches)) ** 2).mean(0)
+        return squares[judged.patches.split_valid.ravel()].sum(dtype=float)
+
+    count, parts = job.judged_patches.split_valid.sum(), job.judged_parts
+    noise, aliasing, expected = job.once("errors", lambda: np.sum(parallel_map(summed, parts), 0)) / count
+    distance = 0 if choice.chosen == best else sum(parallel_map(apart, parts)) / count
     return float(np.sqrt(max(noise + aliasing, _EXPECTED_SHARE * expected, 1e-10) + distance))
 
 

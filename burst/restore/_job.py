@@ -37,6 +37,7 @@ class Job:
         self.merged, self.settings, self.device, self.is_kept = merged, settings, device, is_kept
         self.strength = 1.0
         self._results: dict[tuple[str, NoisyImage], np.ndarray] = {}
+        self._figures: dict[str, np.ndarray] = {}
         self.noisy = NoisyImage(merged.image, merged.variance, merged.split_valid)
         self.patches: Callable[[int], TrainingPatches] = cache(partial(self.noisy.patches, merged.half_difference))
         self.mmse, self.pyramid = fit_shrinkage(
@@ -62,6 +63,12 @@ class Job:
             return self._results[name, noisy]
 
         return recalled
+
+    def once(self, name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
+        """Return figures that do not depend on the strength, and so are worked out only the first time."""
+        if name not in self._figures:
+            self._figures[name] = make()
+        return self._figures[name]
 
     def holds(self, image: np.ndarray) -> bool:
         """Tell whether this array is a result that is remembered."""

@@ -34,7 +34,7 @@ def learned(job: Job) -> Choice:
     def alone(noisy: NoisyImage) -> np.ndarray:
         return both(noisy)[:3]
 
-    share = earned_share(job.judged_parts, guide, alone, network.conditions)
+    share = job.once("share", lambda: earned_share(job.judged_parts, guide, alone, network.conditions))
 
     def blend(noisy: NoisyImage) -> np.ndarray:
         if isinstance(noisy, TrainingPatches):

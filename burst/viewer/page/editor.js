@@ -67,7 +67,8 @@ function show(found) {
   byId("by-light").hidden = !byLight;
   if (byLight) byId("kelvin").value = choices.white_balance;
   for (const output of byId("look").querySelectorAll("output")) write(output, output.nextElementSibling.value);
-  showPhoto(photo ? { number, size: photo.size, version: JSON.stringify([photo.id, burst.choices]) } : null);
+  const versions = { after: JSON.stringify([photo?.id, burst.choices]), before: JSON.stringify([photo?.id, { ...burst.choices, strength: 0 }]) };
+  showPhoto(photo ? { number, size: photo.size, versions } : null);
   showFrames({ ...burst, choices }, choose);
 }
 

@@ -5,7 +5,7 @@ import { byId, call, latest, write } from "./common.js";
 const MOST_ZOOM = 16;
 const canvas = byId("canvas");
 const context = canvas.getContext("2d");
-/** The photo on show: its burst's number, its size, and a version that changes with its pixels. */
+/** The photo on show: its burst's number, its size, and for each side a version that changes with its pixels. */
 let photo = null;
 /** The middle of the view, in the photo's pixels; and screen pixels per pixel, or null to fit. */
 let view = { x: 0, y: 0, zoom: null };
@@ -59,10 +59,10 @@ const fetchView = latest(async () => {
   const path = [Math.max(Math.round(1 / zoom()), 1), ...region].join("/");
   canvas.ariaBusy = "true";
   for (const side of ["after", "before"]) {
-    if (renders[side]?.key === path + asked.version) continue;
+    if (renders[side]?.key === path + asked.versions[side]) continue;
     const bitmap = await createImageBitmap(await (await call(`bursts/${asked.number}/${side}/${path}`)).blob());
     if (photo?.number !== asked.number) return;
-    renders[side] = { bitmap, region, key: path + asked.version };
+    renders[side] = { bitmap, region, key: path + asked.versions[side] };
     if (width === asked.size[0] && height === asked.size[1]) renders[`whole ${side}`] = renders[side];
     draw();
   }
@@ -76,7 +76,7 @@ function update() {
 
 /** Shows a photo, or with null none. The view stays as long as the burst does. */
 export function showPhoto(next) {
-  if (next?.number === photo?.number && next?.version === photo?.version) return;
+  if (next?.number === photo?.number && next?.versions.after === photo?.versions.after) return;
   if (next?.number !== photo?.number) [view, renders] = [{ x: 0, y: 0, zoom: null }, {}];
   photo = next;
   byId("overlay").hidden = !photo;
