@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from burst.cli._console import say
+from burst.cli._malloc import keep_freed_images
 
 
 def command(
@@ -20,6 +21,7 @@ def command(
     """Make photos in a page in your browser. Only you, on this machine, can reach it."""
     from burst.viewer import serving
 
+    keep_freed_images()
     with serving(folder, port) as (url, serve):
         print(url, flush=True)
         say("The page is at the address above. Press Ctrl-C to stop.")
