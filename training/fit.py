@@ -14,9 +14,10 @@ from training.model import GatedBlock, UNet
 from training.muon import Muon
 
 _RATE, _BIAS_RATE, _DECAY = 1e-3, 2e-4, 0.1
+_FURTHER = 0.5  # of those rates, for weights that have been trained before
 _WARM_UP_STEPS, _COOLING_SHARE = 200, 0.8
 _OPEN_GATES = 2e-4  # the penalty on a gate's drive: one that saturates stops learning
-_ERROR_LOSS = 0.01
+_ERROR_LOSS, _EXCESS = 0.01, 1.0
 _SAVE_EVERY = 1000
 # Patches and their side, in packed pixels. The coarsest level needs room to learn that an image has an inside.
 _EARLY, _LATE = (10, 40), (6, 56)
@@ -48,14 +49,18 @@ def fit(
         is_late = step > 0.65 * steps
         batch = random_batch(train, *_LATE if is_late else _EARLY, np.random.default_rng([seed, step]))
         for optimiser, rate in zip(optimisers, (_RATE, _BIAS_RATE), strict=True):
-            share = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_SHARE)
+            share = (_FURTHER if start else 1) * min(
+                (step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_SHARE
+            )
             optimiser.param_groups[0]["lr"] = rate * share
         with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
             correction, log_error = model(batch.inputs)
         knee = _KNEES[is_late]
         errors = batch.errors(correction)
         loss = ((errors + knee) * knee).sqrt().mean() + _ERROR_LOSS * _surprise(errors.detach(), log_error, batch)
-        (loss + _OPEN_GATES * sum(each.drive for each in model.modules() if isinstance(each, GatedBlock))).backward()
+        blocks = [each for each in model.modules() if isinstance(each, GatedBlock)]
+        loss += _OPEN_GATES * sum(each.drive for each in blocks) + _EXCESS * sum(b.excess for b in (model, *blocks))
+        loss.backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         for optimiser in optimisers:
             optimiser.step()

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from burst.restore import ERROR_ZERO, OUTPUT_STEP, PLANES
+from burst.restore import ERROR_ZERO, OUTPUT_CUBIC, OUTPUT_LIMIT, OUTPUT_STEP, PLANES
 
 
 class Conv(nn.Module):
@@ -26,6 +26,11 @@ class Conv(nn.Module):
         return functional.conv2d(x, kernel, self.bias, self.stride, (self.size - self.stride) // 2)
 
 
+def excess(values: Tensor) -> Tensor:
+    """Return the mean of what lies beyond the limit. Such outliers would make the steps of 8-bit integers coarse."""
+    return functional.softshrink(values, OUTPUT_LIMIT).abs().float().mean()
+
+
 class GatedBlock(nn.Module):
     """Adds the product of two filters. Denoising multiplies detail by a gain, which rectifiers alone learn slowly."""
 
@@ -35,9 +40,9 @@ class GatedBlock(nn.Module):
         self.mix = Conv(width, width, 1, gain=0.5)
 
     def forward(self, x: Tensor) -> Tensor:
-        gate = self.gate(x)
-        self.drive = gate[0].square().mean()
-        return x + self.mix(self.value(x) * functional.hardtanh(gate))
+        gate, value = self.gate(x), self.value(x)
+        self.drive, self.excess = gate[0].square().mean(), excess(value[:3])
+        return x + self.mix(value * functional.hardtanh(gate))
 
 
 class UNet(nn.Module):
@@ -74,4 +79,7 @@ class UNet(nn.Module):
         """Return the correction, and (N, h, w): the log of the squared error that it expects to leave."""
         terms, residual = (each.permute(0, 2, 3, 1) for each in (self.terms(packed).float(), packed[:, :12]))
         gained = (terms[..., 12:15, None] * residual.unflatten(3, (3, 4))).flatten(3)
-        return ((terms[..., :12] + gained) * OUTPUT_STEP).permute(0, 3, 1, 2), terms[..., 15] + ERROR_ZERO
+        self.excess, added = excess(terms), functional.hardtanh(terms[..., :12], -OUTPUT_LIMIT, OUTPUT_LIMIT)
+        return ((added + OUTPUT_CUBIC * added**3 + gained) * OUTPUT_STEP).permute(0, 3, 1, 2), terms[
+            ..., 15
+        ] + ERROR_ZERO

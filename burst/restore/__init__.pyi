@@ -8,6 +8,8 @@ from ._example import network_example as network_example
 from ._features import ERROR_ZERO as ERROR_ZERO
 from ._features import INPUT_STEP as INPUT_STEP
 from ._features import INPUT_ZERO as INPUT_ZERO
+from ._features import OUTPUT_CUBIC as OUTPUT_CUBIC
+from ._features import OUTPUT_LIMIT as OUTPUT_LIMIT
 from ._features import OUTPUT_STEP as OUTPUT_STEP
 from ._features import PLANES as PLANES
 from ._function import Denoiser as Denoiser

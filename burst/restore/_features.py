@@ -23,6 +23,8 @@ INPUT_STEP, INPUT_ZERO = 12 / 127, 128
 """A byte b stands for (b − INPUT_ZERO) × INPUT_STEP."""
 OUTPUT_STEP = 0.25
 """The unit of the network's output, in sigmas."""
+OUTPUT_LIMIT, OUTPUT_CUBIC = 8.0, 0.125
+"""An output y within that limit stands for y + OUTPUT_CUBIC y³, so that 8 bits hold both faint noise and edges."""
 ERROR_ZERO = -2.0
 """Added to its last plane, this gives the log of the squared error that it expects, in sigmas."""
 _NEAR, _WIDE = (3, 3), (15, 15)

@@ -12,6 +12,8 @@ from burst.restore._features import (
     ERROR_ZERO,
     INPUT_STEP,
     INPUT_ZERO,
+    OUTPUT_CUBIC,
+    OUTPUT_LIMIT,
     OUTPUT_STEP,
     PLANES,
     Conditions,
@@ -50,11 +52,13 @@ class Network:
             total = self.runtime(part)
             for down, across in _FLIPS[1 : self.flips]:
                 total += _flipped(self.runtime(_flipped(part, down, across)), down, across)
+            if self.flips > 1:
+                total /= self.flips
             if expected is not None:
-                log_error = total[*tile.within(area), -1] / self.flips + ERROR_ZERO
+                log_error = total[*tile.within(area), -1] + ERROR_ZERO
                 expected[tile.slices] = np.exp(np.minimum(log_error, 10)) * sigma[tile.slices] ** 2
             corners = area.top, area.left, tile.top, tile.left, tile.bottom, tile.right
-            _add(total, part, sigma, (share * OUTPUT_STEP / self.flips).astype(np.float32), *corners, guide)
+            _add(total, part, sigma, (share * OUTPUT_STEP).astype(np.float32), *corners, guide)
 
         parallel_map(fill, tiles(sigma.shape, _TILE, _COARSEST))
         return guide
@@ -111,5 +115,6 @@ def _add(
                 for x in range(left, min(right, (width + 1 - phase) // 2)):
                     own = np.uint64(x - first_column)
                     residual = (np.float32(codes[own, plane]) - np.float32(INPUT_ZERO)) * np.float32(INPUT_STEP)
-                    change = values[own, plane] + values[own, gain] * residual
+                    value = min(max(values[own, plane], np.float32(-OUTPUT_LIMIT)), np.float32(OUTPUT_LIMIT))
+                    change = value + np.float32(OUTPUT_CUBIC) * value * value * value + values[own, gain] * residual
                     line[np.uint64(2 * x + phase)] += change * unit[np.uint64(x)] * share[channel]
