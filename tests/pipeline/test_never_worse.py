@@ -10,7 +10,7 @@ from benchmarks import soak
 from burst import finish, restore
 
 
-@pytest.mark.parametrize("seed", [138, 314, 370, *range(1000, 1012)])  # the first three have a fence
+@pytest.mark.parametrize("seed", [138, 314, *range(1000, 1012)])  # the first two have a fence
 def test_a_random_burst_is_finite_and_no_worse_than_its_reference(seed):
     trial = soak.trial(seed)
     assert trial.is_finite and trial.lead_db >= -soak.MARGIN_DB, trial

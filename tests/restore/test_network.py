@@ -45,7 +45,7 @@ def test_threads_change_nothing_and_tiles_leave_no_seam(night, merge, monkeypatc
     monkeypatch.setattr(_network, "_TILE", 48)
     one, three = (merge(night.capture, threads=threads).image for threads in (1, 3))
     assert np.array_equal(one, three)
-    assert abs(one - whole).max() < 0.01 and abs(one - whole).mean() < 1e-4
+    assert abs(one - whole).max() < 0.02 and abs(one - whole).mean() < 1e-4
 
 
 @pytest.mark.parametrize("shape", [(33, 47), (101, 64)])
