@@ -22,7 +22,7 @@ def test_clean_frame_gives_back_the_scene(shoot, cfa):
     ("settings", "options"),
     [
         ({"scene": "night"}, {"exposure_ev": 0.5}),
-        ({"format": "jpeg", "orientation": 8}, {}),
+        ({"format": "jpeg", "orientation": 8, "noise": 0.04}, {}),
         ({"orientation": 6, "size": (128, 96), "noise": 0.04}, {"scale": 2}),
         ({"scene": "bracket", "brackets_ev": (0.0, 0.0, -2.0, -2.0)}, {"reference": 2}),
         ({}, {"linear": True}),
@@ -35,8 +35,8 @@ def test_frame_matches_the_result_but_for_noise(shoot, settings, options):
     assert np.median(before - after, (0, 1)) == pytest.approx(0, abs=0.015)
     blocks = [image.reshape(-1, 16, image.shape[1] // 16, 16, 3).mean((1, 3)).ravel() for image in (before, after)]
     assert np.corrcoef(blocks)[0, 1] > 0.97
-    correlation_tap = [np.median(abs(np.diff(image[..., 0] - image[..., 1], axis=0))) for image in (before, after)]
-    assert correlation_tap[0] > 1.5 * correlation_tap[1]
+    speckle = [np.median(abs(np.diff(image[..., 0] - image[..., 1], axis=0))) for image in (before, after)]
+    assert speckle[0] > 1.5 * speckle[1]
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))

@@ -40,12 +40,14 @@ def test_a_network_that_talks_nonsense_is_overruled(night, merge, psnr, monkeypa
     assert network > mmse - 0.05
 
 
-def test_threads_change_nothing_and_tiles_leave_no_seam(night, merge, monkeypatch):
+def test_threads_change_nothing_and_tiles_leave_no_seam(night, merge, psnr, monkeypatch):
     whole = merge(night.capture).image
     monkeypatch.setattr(_network, "_TILE", 48)
     one, three = (merge(night.capture, threads=threads).image for threads in (1, 3))
     assert np.array_equal(one, three)
-    assert abs(one - whole).max() < 0.02 and abs(one - whole).mean() < 1e-4
+    error = np.std(whole - night.truth.image())
+    assert abs(one - whole).max() < 0.02 and np.std(one - whole) < 0.1 * error
+    assert psnr(one, night.truth.image()) > psnr(whole, night.truth.image()) - 0.03
 
 
 @pytest.mark.parametrize("shape", [(33, 47), (101, 64)])

@@ -12,6 +12,8 @@ let view = { x: 0, y: 0, zoom: null };
 /** For each side, the latest render of the whole photo, and of a part. */
 let renders = {};
 
+/** A canvas that has just been unhidden has no size yet, and so no zoom. */
+const isShown = () => photo && canvas.width > 0 && canvas.height > 0;
 const fitting = () => Math.min(canvas.width / photo.size[0], canvas.height / photo.size[1], MOST_ZOOM);
 const zoom = () => view.zoom ?? fitting();
 
@@ -28,7 +30,7 @@ function corner() {
 
 function draw() {
   context.clearRect(0, 0, canvas.width, canvas.height);
-  if (!photo) return;
+  if (!isShown()) return;
   const [left, top] = corner();
   const split = Math.round((canvas.width * byId("split").value) / 100);
   context.imageSmoothingEnabled = zoom() < 1 || view.zoom === null;
@@ -50,7 +52,7 @@ function draw() {
 }
 
 const fetchView = latest(async () => {
-  if (!photo || !canvas.width || !canvas.height) return;
+  if (!isShown()) return;
   const asked = photo;
   const [left, top] = corner().map((at) => Math.max(Math.floor(-at / zoom()), 0));
   const width = Math.min(Math.ceil(canvas.width / zoom()) + 1, photo.size[0] - left);
@@ -86,14 +88,14 @@ export function showPhoto(next) {
 
 /** Zooms about a point that is given in screen pixels from the middle. */
 function zoomTo(wanted, x = 0, y = 0) {
-  if (!photo) return;
+  if (!isShown()) return;
   const [before, after] = [zoom(), Math.min(Math.max(wanted, Math.min(fitting(), 1)), MOST_ZOOM)];
   view = { x: view.x + x / before - x / after, y: view.y + y / before - y / after, zoom: after === fitting() ? null : after };
   update();
 }
 
 function pan(x, y) {
-  if (!photo) return;
+  if (!isShown()) return;
   view.x -= x / zoom();
   view.y -= y / zoom();
   update();
