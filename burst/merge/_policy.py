@@ -69,7 +69,7 @@ def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
         vst=vst,
         template=weighted.template,
         n_patches=settings.n_patches,
-        draws_noise=uneven,
+        draws_noise=uneven or not noise.is_measured,  # the halves would differ by some of the scene too
         high_snr=high_snr,
     )
     steps = (10 if not high_snr else 7 if scale == 2 else 5) + sum(settings.least_cg_iterations) // 2

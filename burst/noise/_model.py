@@ -35,7 +35,7 @@ class NoiseModel:
     floor: float | None = None
     """The signal below which the frames store nothing, where they are seen to be cut."""
     is_measured: bool = True
-    """False where it is a guess from one rendered frame, in which fine texture and noise look alike."""
+    """False where it is a cautious guess: from one rendered frame, or from frames that differ by more than noise."""
 
     def variance(self, signal: np.ndarray | float, colour: int = 1) -> np.ndarray:
         """Return the variance of one sample of a colour. For correlated noise, see `binned_gain`."""

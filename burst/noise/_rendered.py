@@ -21,13 +21,14 @@ from capture_format._shared.sniff import VIDEO_SUFFIXES
 _SQUARE_PX, _BLOCK_PX, _RIM_PX = 64, 16, 2
 _FLATTEST, _CALMEST = 0.2, 0.03  # shares of the blocks, and of the pixels
 _NOISE_SHARE = 0.35  # of the energy of the flattest blocks, for them to count as flat
-_LEAST_CALM_SHARE = 0.35  # noise is in every pixel, and shows 0.5 or more; a fence that slides shows under 0.25
+_LEAST_CALM_SHARE = 0.5  # noise is in every pixel, and shows more; a fence that slides shows about 0.25
+# Even the calmest pixels of a difference that follows the edges hold some of the scene. Fitted to 180 simulated bursts.
+_DOUBT_POWER, _MOST_DOUBT, _ALL_NOISE = 0.3, 0.75, 0.8
 _SPREAD, _EVEN = (_FLATTEST, 0.8), 1.4  # two quantiles of the blocks' noise, and their ratio where it is even
 _MOST_TEXTURE_GAIN = {True: 8.0, False: 3.0}  # in a video, and in stills
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH = np.array([[3.2, 1.35, 1.15], [10, 2.6, 1.25], [10, 2.6, 1.25]])
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
-_MOST_GROWTH_UNMEASURED = np.array([[1.5, 1, 1], [2, 1.3, 1], [2, 1.3, 1]])  # the coarse part may be all parallax
 _TEXTURED_GROWTH, _LUMA_PER_CHROMA = 1.6, 1.3
 _CHROMA_GROWTH = 1.35  # into the last octave; past it the scene has got into chroma too, and all gains are doubted
 _SMOOTHED = np.array([0.5, 1, 1, 1.0])  # the gains to assume where nothing can be measured
@@ -79,29 +80,37 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     )
     is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
     is_flat = calm > _NOISE_SHARE * np.quantile(within[0, :2].sum(0), _FLATTEST)
-    if is_coded or (is_flat and _calm_share(difference, light, noise, gains)[0, 0] > _LEAST_CALM_SHARE):
-        return replace(
-            noise, band_gains=gains, texture_gain=float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
-        )
-    shot = np.full(3, noise.variance(aligned.mean_radiance) / aligned.mean_radiance)
-    plain = NoiseModel(shot, shot / 100, noise.points, is_measured=False)
-    gains = _limited(gains, _MOST_GROWTH_UNMEASURED)
-    return replace(plain, band_gains=gains * _calm_share(difference, light, plain, gains))
+    calm_share, edge_ratio = _scene_dependence(difference, light, noise, gains)
+    if is_coded or (is_flat and calm_share > _LEAST_CALM_SHARE):
+        texture_gain = float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
+        return replace(noise, band_gains=gains, texture_gain=texture_gain)
+    believed = calm_share * float(np.clip(edge_ratio**-_DOUBT_POWER, _MOST_DOUBT, 1))
+    return replace(noise, band_gains=gains * believed, is_measured=believed > _ALL_NOISE)
 
 
-def _calm_share(difference: np.ndarray, light: np.ndarray, noise: NoiseModel, gains: np.ndarray) -> np.ndarray:
-    """Return (3, 1): the share of each opponent colour's gains that the difference has at the very calmest pixels.
+def _scene_dependence(
+    difference: np.ndarray, light: np.ndarray, noise: NoiseModel, gains: np.ndarray
+) -> tuple[float, float]:
+    """Measure in two ways how the luma of two frames' difference follows the scene; both are 1 for pure noise.
 
-    Two frames' sum, by which those are chosen, is independent of the noise in their difference.
+    The first is the share of the gains that it has at the very calmest pixels, and the second its energy at edges over
+    that between them. The frames' sum, by which pixels are chosen, is independent of the noise in their difference.
     """
     sigmas = np.sqrt([noise.variance(light[colour], colour) for colour in range(3)])
     unclipped, root = ((light < 0.98) & (light > 0)).all(0), np.sqrt(np.maximum(light.mean(0), 0))
+    luma, levels = mixed(OPPONENT, difference / sigmas)[0], np.argsort(root[unclipped])
+    if len(levels) < _BLOCK_PX**2:
+        return 1.0, 1.0
     contrast = cv2.morphologyEx(root, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))[unclipped]
-    seen, levels = abs(mixed(OPPONENT, difference / sigmas))[:, unclipped], np.argsort(root[unclipped])
     calmest = [at[np.argsort(contrast[at])[: int(_CALMEST * len(at)) + 1]] for at in np.array_split(levels, 6)]
     drawn = coloured_noise(np.random.default_rng(0).standard_normal((3, 128, 128), np.float32), gains)
-    least = np.quantile([np.quantile(seen[:, at], 0.6, 1) for at in calmest], 0.2, 0)
-    return np.minimum(least / np.quantile(abs(mixed(OPPONENT, drawn)), 0.6, (1, 2)), 1)[:, None]
+    least = np.quantile([np.quantile(abs(luma[unclipped][at]), 0.6) for at in calmest], 0.2)
+    calm_share = min(least / np.quantile(abs(mixed(OPPONENT, drawn)[0]), 0.6), 1)
+
+    slopes = np.square(np.gradient(cv2.GaussianBlur(root, (0, 0), 0.7))).sum(0)
+    slopes = cv2.GaussianBlur(slopes, (0, 0), 1)[unclipped]
+    energy, (low, high) = (luma - cv2.GaussianBlur(luma, (0, 0), 3))[unclipped] ** 2, np.quantile(slopes, (0.2, 0.7))
+    return float(calm_share), float((energy[slopes >= high].mean() + 1e-9) / (energy[slopes <= low].mean() + 1e-9))
 
 
 def level_gains(points: np.ndarray, noise: NoiseModel, colour: int) -> np.ndarray:
