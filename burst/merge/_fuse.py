@@ -122,9 +122,12 @@ def _unbiased(plan: MergePlan, tile: Tile) -> Planes:
     if plan.draws_noise:
         rng = np.random.default_rng([tile.top, tile.left])
         if plan.supersampling == 1 and not plan.sources[0].frame.is_mosaic:  # a mean leaves the noise its spectrum
-            return estimate, half_sum, drawn_noise(estimate, frames[0], plan.noise, rng), frames
-        again = estimate_tile(plan, tile, with_more_noise(operator, plan.noise, rng))
-        half_difference = again[0] + again[1] - estimate - half_sum
+            half_difference = drawn_noise(estimate, frames[0], plan.noise, rng)
+        else:
+            again = estimate_tile(plan, tile, with_more_noise(operator, plan.noise, rng))
+            half_difference = again[0] + again[1] - estimate - half_sum
+    if plan.noise.frame_correlation:
+        half_difference *= np.float32(plan.noise_over_sample)
     return estimate, half_sum, half_difference, frames
 
 

@@ -67,6 +67,15 @@ class MergePlan:
         return split(self.sources, self.kept_reference)
 
     @cached_property
+    def noise_over_sample(self) -> float:
+        """The merge's noise over its sample. What neighbouring frames share adds up in one and cancels in the other."""
+        weights, order = np.array([source.precision for source in self.sources]), np.arange(len(self.sources))
+        correlations = self.noise.frame_correlation ** abs(order - order[:, None])
+        signed = np.where(np.isin(order, self.halves[0]), weights, -weights)
+        sampled = weights @ weights if self.draws_noise else signed @ correlations @ signed
+        return float(np.sqrt(weights @ correlations @ weights / sampled))
+
+    @cached_property
     def heaviest(self) -> float:
         """The weight of the frame that counts most."""
         return max(source.precision for source in self.sources)

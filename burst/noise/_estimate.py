@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,12 +13,15 @@ from burst.motion import SAMPLES, WINDOW, AlignedBurst, Plane, noise_gain, sampl
 from burst.noise._calm import bounded_by_calm
 from burst.noise._clipping_bias import cut_level, uncut_noise
 from burst.noise._model import NoiseModel, fit_noise
-from burst.noise._rendered import band_gains_alone, level_gains, with_spectrum
+from burst.noise._one_frame import with_own_spectrum
+from burst.noise._rendered import level_gains, with_spectrum
 from burst.sensor import LinearFrame
 from capture_format import Pixels
 
 _SIGMA = 0.8
 _MOST_FRAMES = 6
+_LEAST_PATCHES, _CORRELATION_BY_CHANCE = 30, 0.07
+_MOST_CORRELATION = 0.3  # more may as well be a scene that changes slowly
 
 
 @use_threads()
@@ -36,11 +40,12 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
     alone = _from_one_frame(frame)
     if len(alike) < 2 or min(frame.shape) <= 2 * WINDOW:
         return _without_comparison(frame, alone, known)
-    fits = [_between_frames(aligned, alike, channel) for channel in _channels(frame)]
+    fits, correlations = zip(*(_between_frames(aligned, alike, channel) for channel in _channels(frame)), strict=True)
     measured = _model(fits, frame)
     if not frame.is_mosaic:
         gains = [level_gains(fit[2], measured, colour) for colour, fit in enumerate(fits)]
-        return with_spectrum(replace(measured, level_gains=np.array(gains)), aligned, alike)
+        measured = replace(measured, level_gains=np.array(gains), frame_correlation=correlations[1])
+        return with_spectrum(measured, aligned, alike)
     # A sensor's noise is white, so one frame's finest detail bounds it. What differs by more is blur or motion.
     measured = bounded_by_calm(measured, frame, _spread(frame.shape, 16, 40))
     level = float(decoded_frames[reference].grey[::8, ::8].mean())
@@ -52,8 +57,7 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
 
 def _without_comparison(frame: LinearFrame, alone: NoiseModel, known: NoiseModel | None) -> NoiseModel:
     if not frame.is_mosaic and not frame.pixels.noise_profile:
-        model = known or alone
-        return replace(model, band_gains=band_gains_alone(frame, model), is_measured=known is not None)
+        return replace(with_own_spectrum(known or alone, frame), is_measured=known is not None)
     floor = cut_level(frame) if frame.is_mosaic else None
     if known is None and frame.pixels.noise_profile:
         shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
@@ -70,7 +74,7 @@ def _channels(frame: LinearFrame) -> list[int | None]:
     return [None] if frame.is_mosaic else [0, 1, 2]
 
 
-def _model(fits: list[tuple[float, float, np.ndarray]], frame: LinearFrame) -> NoiseModel:
+def _model(fits: Sequence[tuple[float, float, np.ndarray]], frame: LinearFrame) -> NoiseModel:
     shot, read = np.resize([fit[:2] for fit in fits], (3, 2)).T
     rounding = 1 / 12 / frame.pixels.white**2  # in codes; the sRGB curve's slope makes it grow with the signal
     least_shot, least_read = (5 * rounding, rounding / 100) if frame.pixels.transfer == "srgb" else (0, rounding)
@@ -85,7 +89,8 @@ def _spread(shape: tuple[int, int], size: int, count: int) -> np.ndarray:
 
 def _between_frames(
     aligned: AlignedBurst, kept_indices: list[int], channel: int | None
-) -> tuple[float, float, np.ndarray]:
+) -> tuple[tuple[float, float, np.ndarray], float]:
+    """Return the fit of one colour's noise, and the correlation of that noise from one frame to the next."""
     frames = [aligned.frames[kept_index].frame for kept_index in kept_indices]
     points = _spread(frames[0].shape, WINDOW + 8, 22) + (WINDOW + 8) / 2
     planes = [Plane(partial(frame.patches, channel=channel), frame.shape) for frame in frames]
@@ -95,14 +100,27 @@ def _between_frames(
     # Parallax shifts a patch, exposure drifts and focus hunts: none is noise, so all are fitted and taken off.
     slopes = mean[:, 1:].reshape(-1, 2, SAMPLES, SAMPLES)
     laplacian = (np.gradient(slopes[:, 0], axis=2) + np.gradient(slopes[:, 1], axis=1)).reshape(len(mean), 1, -1)
-    changes = np.diff(patches[:, :, 0], axis=0).transpose(1, 2, 0)
     causes = np.linalg.qr(np.concatenate([mean, laplacian, np.ones_like(mean[:, :1])], 1).swapaxes(1, 2))[0]
-    left = changes - causes @ (causes.swapaxes(1, 2) @ changes)
-    variance = np.median((left**2).mean(1), 1) / 2 / noise_gain(_SIGMA) * 1.035  # the fit takes 3.5 % of the noise too
+    left = patches[:, :, 0].transpose(1, 2, 0)
+    left = left - causes @ (causes.swapaxes(1, 2) @ left)
+    steps = (np.diff(left) ** 2).mean(1)
+    variance = np.median(steps, 1) / 2 / noise_gain(_SIGMA) * 1.035  # the fit takes 3.5 % of the noise too
     # The product of two frames' gradients is free of their noise, which would otherwise be explained away.
     texture = np.maximum((patches[0::2, :, 1:].mean(0) * patches[1::2, :, 1:].mean(0)).mean((1, 2)), 0)
     keep = inside.all(0) & (mean[:, 0].max(-1) < 0.9)
-    return fit_noise(mean[keep, 0].mean(-1), variance[keep], texture[keep])
+    return fit_noise(mean[keep, 0].mean(-1), variance[keep], texture[keep]), _frame_correlation(left[keep])
+
+
+def _frame_correlation(residuals: np.ndarray) -> float:
+    """Return the correlation c of (patch, sample, frame) residuals: two frames apart, they differ 1 + c times more.
+
+    That holds where each frame carries over a share of the last one's noise, as after a codec or a temporal filter.
+    """
+    if residuals.shape[2] < 3 or len(residuals) < _LEAST_PATCHES:
+        return 0.0
+    near, far = (((residuals[..., lag:] - residuals[..., :-lag]) ** 2).mean((1, 2)) + 1e-12 for lag in (1, 2))
+    found = float(np.median(far / near)) - 1
+    return min(found, _MOST_CORRELATION) if found > _CORRELATION_BY_CHANCE else 0.0
 
 
 def _from_one_frame(frame: LinearFrame) -> NoiseModel:

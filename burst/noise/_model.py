@@ -36,6 +36,8 @@ class NoiseModel:
     """The signal below which the frames store nothing, where they are seen to be cut."""
     is_measured: bool = True
     """False where it is a cautious guess: from one rendered frame, or from frames that differ by more than noise."""
+    frame_correlation: float = 0.0
+    """The correlation of the noise from one frame to the next, which a video's codec or temporal filter leaves."""
 
     def variance(self, signal: np.ndarray | float, colour: int = 1) -> np.ndarray:
         """Return the variance of one sample of a colour. For correlated noise, see `binned_gain`."""
