@@ -49,7 +49,7 @@ def sharpness_weights(aligned: AlignedBurst, noise: NoiseModel) -> dict[int, flo
     radians2, shared = _RADIANS2 @ bands / counts, (spectra * own) @ bands / counts
 
     # A patch counts only while the frames show the same thing in it: a passer-by is not a blur.
-    coherent = shared[..., :2].sum(-1) > 0.7 * np.sqrt(power[..., :2].sum(-1) * power[own_at, :, :2].sum(-1))
+    coherent = shared[..., :2].sum(-1) > 0.7 * np.sqrt(power[..., :2].sum(-1)) * np.sqrt(power[own_at, :, :2].sum(-1))
     votes = coherent[..., None] / (1 + power.max(0) / 30)
     if aligned.reference_frame.frame.is_mosaic or len(alike) == 2:
         theirs, ours, exponent, signal = power - 1, power[own_at] - 1, 1.0, np.maximum(power[own_at] - 1, 0)

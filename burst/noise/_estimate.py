@@ -20,6 +20,7 @@ from capture_format import Pixels
 
 _SIGMA = 0.8
 _MOST_FRAMES = 6
+_MOST_READ_ELECTRONS = 5.0  # a phone's sensor has one to four
 _LEAST_PATCHES, _CORRELATION_BY_CHANCE = 30, 0.07
 _MOST_CORRELATION = 0.3  # more may as well be a scene that changes slowly
 
@@ -52,7 +53,19 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
     share = min(1.3 * float(alone.variance(level) / measured.variance(level)), 1)
     if (floor := cut_level(frame)) is not None:
         measured = _uncut(measured, floor, frame)
-    return replace(measured, shot=measured.shot * share, read=measured.read * share)
+    return _with_photons(replace(measured, shot=measured.shot * share, read=measured.read * share))
+
+
+def _with_photons(noise: NoiseModel) -> NoiseModel:
+    """Give a model the least shot noise that a sensor has, where the scene is too dark to have shown any."""
+    least = np.sqrt(noise.read) / _MOST_READ_ELECTRONS
+    if (
+        noise.points is None
+        or not len(noise.points)
+        or np.quantile(noise.points[:, 0], 0.98) * least[1] > noise.read[1]
+    ):
+        return noise
+    return replace(noise, shot=np.maximum(noise.shot, least))
 
 
 def _without_comparison(frame: LinearFrame, alone: NoiseModel, known: NoiseModel | None) -> NoiseModel:

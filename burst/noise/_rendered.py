@@ -31,8 +31,9 @@ from capture_format._shared.sniff import VIDEO_SUFFIXES
 _RIM_PX = 2
 _CALMEST = 0.03  # a share of the pixels
 _NOISE_SHARE = 0.35  # of the energy of the flattest blocks, for them to count as flat
-_LEAST_CALM_SHARE = 0.5  # noise is in every pixel, and shows more; a fence that slides shows about 0.25
+_LEAST_CALM_SHARE = 0.55  # noise is in every pixel, and shows more; a fence that slides shows 0.1 to 0.5
 # Even the calmest pixels of a difference that follows the edges hold some of the scene. Fitted to 180 simulated bursts.
+_MOST_LUMA_PER_CHROMA, _READ_LEVEL = 2.0, 0.02
 _DOUBT_POWER, _MOST_DOUBT, _ALL_NOISE = 0.3, 0.75, 0.8
 _SPREAD, _EVEN = (FLATTEST, 0.8), 1.4  # two quantiles of the blocks' noise, and their ratio where it is even
 _MOST_TEXTURE_GAIN = {True: 8.0, False: 3.0}  # in a video, and in stills
@@ -79,7 +80,24 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
         texture_gain = float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
         return replace(noise, band_gains=gains, texture_gain=texture_gain)
     believed = calm_share * float(np.clip(edge_ratio**-_DOUBT_POWER, _MOST_DOUBT, 1))
-    return replace(noise, band_gains=gains * believed, is_measured=believed > _ALL_NOISE)
+    gains[0] *= min(1, _MOST_LUMA_PER_CHROMA * gains[1:, 2].mean() / gains[0, 2])  # chroma shows less of the scene
+    shaped = replace(noise, level_gains=_as_photons(noise, aligned.mean_radiance), frame_correlation=0.0)
+    return replace(shaped, band_gains=gains * believed, is_measured=believed > _ALL_NOISE)
+
+
+def _as_photons(noise: NoiseModel, level: float) -> np.ndarray:
+    """Return level gains under which the variance falls into the shadows at least as shot noise does from `level`.
+
+    The scene's share of a difference does not fall there, and would have the shadows smoothed away.
+    """
+    signals = np.linspace(0, 1, 256) ** 2
+    affine, photons = replace(noise, level_gains=None), (signals + _READ_LEVEL) / (level + _READ_LEVEL)
+    gains = [
+        np.minimum(noise.variance(signals, colour), noise.variance(level, colour) * photons)
+        / affine.variance(signals, colour)
+        for colour in range(3)
+    ]
+    return np.array(gains, np.float32)
 
 
 def _scene_dependence(

@@ -18,6 +18,7 @@ from burst.restore._runtime import runtime
 _WHOLE = np.ones(3, np.float32)
 _SMOOTHEST = 4.0  # the strength of the shrinkage that a high strength leans towards
 _EDGE_SIGMAS = 4.0
+_DOUBT = 1.2  # the noise may have this much more variance than its sample, which would count against any smoothing
 
 
 def learned(job: Job) -> Choice:
@@ -73,7 +74,7 @@ def earned_share(parts: list[JudgedPart], guide: Estimator, other: Estimator, co
         variance = patches.variance[0] * conditions.variance_gain
         weight = patches.split_valid / (variance + (contrast / _EDGE_SIGMAS) ** 2) ** 2 * variance
         for noisy, sign in ((part.up, -1), (part.down, 1)):
-            step, target = other(noisy) - guide(noisy), patches.recorrupt(sign / ALPHA).image
+            step, target = other(noisy) - guide(noisy), patches.recorrupt(sign * _DOUBT / ALPHA).image
             total += [((each * step).reshape(3, -1) @ weight.ravel()) for each in (target - guide(noisy), step)]
         return total
 
