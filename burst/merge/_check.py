@@ -25,6 +25,7 @@ _BY_CHANCE = np.array([1.35, 1.8, 2.8], np.float32)[:, None, None]
 _KEPT_NOISE = 0.5  # the share of a frame's noise that the denoiser leaves where there is detail
 _LEAST_SHARE = 0.05
 _UNSEEN = 3.0  # the merge leans towards the reference's samples, so a ghost is this much stronger again between them
+_OWN_ERROR = 0.35  # of what one mosaic errs between its samples, the share that the network leaves
 _SPOILS = 8.0  # one over the failed share at which the half-difference is given up for drawn noise
 _ALONE = 1.6, 1.15  # between these frame counts, the estimator that suits one frame takes over
 _BLOCK_COST = 1200  # of starting on a block, in cells
@@ -75,7 +76,7 @@ def _failed(
     uncertainty: np.ndarray = np.zeros_like(energy)
     if plan.sources[0].frame.is_mosaic:  # one mosaic errs too, in the colours that it did not sample
         apart = _windowed((_distance(plan, ours, alone) - energy)[None])[0]
-        uncertainty = np.maximum(apart - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
+        uncertainty = _OWN_ERROR * np.maximum(apart - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
     failed = (excess / (excess + _KEPT_NOISE + uncertainty * _SIZES_PX)).max(0)
     return np.maximum(failed - _LEAST_SHARE, 0) / (1 - _LEAST_SHARE)
 

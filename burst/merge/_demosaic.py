@@ -17,19 +17,28 @@ from burst.merge._blocks import colour_masks
 
 _NEARBY, _WINDOW = cv2.getGaussianKernel(5, 2.0), cv2.getGaussianKernel(7, 2.5)
 _DOUBLING = np.array([-0.03, 0, 0.53, 1, 0.53, 0, -0.03], np.float32)
+_BILINEAR = np.array([0.5, 1, 0.5], np.float32)
+_BRIGHT = 0.85, 0.98  # of the root of white: between these, a colour gets back what it had above white
 # Undoes the spline's kernel among green's samples, to which the four diagonal neighbours each add a sixteenth.
 _GREEN_SHARPENING = 0.08
 
 
-def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe: float, variance: float) -> np.ndarray:
+def demosaiced(
+    means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe: float, variance: float, white: float
+) -> np.ndarray:
     """Demosaic to (3, h, w) from each colour's kernel mean, which is trusted at that colour's own sites.
 
     `toe` is added before the root is taken, and `variance` is the noise's after it. h is even and w a multiple of 16;
-    the outermost ten pixels or so are spoilt.
+    the outermost ten pixels or so are spoilt. Green clips at `white`.
     """
     shape, masks = means.shape[1:], np.ascontiguousarray(colour_masks(cfa)[:, 0].swapaxes(0, 1))
     root, out, work, neutral = empty(shape), empty(means.shape), empty((5, *shape)), neutral.astype(np.float32)
     _root(means, masks, neutral, np.float32(toe), root)
+    # Red and blue go on rising where green has clipped. That is no edge of colour, and must not reach the dark side.
+    ceiling, above = np.float32(np.sqrt(white + toe)), None
+    if root.max() > ceiling:
+        above = np.maximum(root - ceiling, 0) * (1 - _everywhere(masks[1], shape))
+        root -= above
     _surpluses(root, masks[1], work[:2], work[2:4])
     _green(root, masks[1], work[:2], filtered(work[2:4], _NEARBY), out[1])
     for colour in (0, 2):
@@ -37,8 +46,15 @@ def demosaiced(means: np.ndarray, cfa: tuple[int, ...], neutral: np.ndarray, toe
         _fit_lines(filtered(work, _WINDOW), np.float32(4 * variance + 1e-7), work[:2])
         _predict(root, out[1], masks[colour], filtered(work[:2], _WINDOW), out[colour], work[0])
         out[colour] += filtered(work[0], _DOUBLING)
+        if above is not None:
+            is_bright = np.clip((out[colour] / ceiling - _BRIGHT[0]) / (_BRIGHT[1] - _BRIGHT[0]), 0, 1)
+            out[colour] += is_bright * filtered(above * _everywhere(masks[colour], shape), _BILINEAR)
     _square(out, neutral, np.float32(toe))
     return out
+
+
+def _everywhere(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return np.tile(mask, (shape[0] // 2, shape[1] // 16))
 
 
 @inline

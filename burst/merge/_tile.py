@@ -44,7 +44,9 @@ def solve_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.
     if plan.demosaics and (cfa := frame.pixels.cfa):
         noise_in_root = float(plan.noise.shot[1]) / 4 / sum(source.precision for source in plan.sources)
         means, space = total / (density + np.float32(1e-7)), plan.vst
-        image = filtered(demosaiced(means, cfa, space.neutral, 2 * space.offset, noise_in_root), _SPLINE_FROM_VALUES)
+        white = max(min(source.frame.gain, source.frame.ceiling) for source in plan.sources)
+        image = demosaiced(means, cfa, space.neutral, 2 * space.offset, noise_in_root, white)
+        image = filtered(image, _SPLINE_FROM_VALUES)
     else:
         image = kernel_mean(total, density, plan.vst.neutral, plan.supersampling, frame.is_mosaic)
     if first.supersampling < plan.supersampling:

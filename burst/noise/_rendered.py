@@ -30,7 +30,7 @@ from capture_format._shared.sniff import VIDEO_SUFFIXES
 
 _RIM_PX = 2
 _CALMEST = 0.03  # a share of the pixels
-_NOISE_SHARE = 0.35  # of the energy of the flattest blocks, for them to count as flat
+_NOISE_SHARE = 0.18  # of the flattest blocks' energy, for them to count as flat; more if the difference follows edges
 _LEAST_CALM_SHARE = 0.55  # noise is in every pixel, and shows more; a fence that slides shows 0.1 to 0.5
 # Even the calmest pixels of a difference that follows the edges hold some of the scene. Fitted to 180 simulated bursts.
 _MOST_LUMA_PER_CHROMA, _READ_LEVEL = 2.0, 0.02
@@ -74,8 +74,8 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
         np.quantile(between[0, :2].sum(0), _SPREAD),
     )
     is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
-    is_flat = calm > _NOISE_SHARE * np.quantile(within[0, :2].sum(0), FLATTEST)
     calm_share, edge_ratio = _scene_dependence(difference, light, noise, gains)
+    is_flat = calm > _NOISE_SHARE * edge_ratio**0.2 * np.quantile(within[0, :2].sum(0), FLATTEST)
     if is_coded or (is_flat and calm_share > _LEAST_CALM_SHARE):
         texture_gain = float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
         return replace(noise, band_gains=gains, texture_gain=texture_gain)

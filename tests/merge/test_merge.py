@@ -19,7 +19,7 @@ def test_demosaicing_gives_back_grey_lines_a_pixel_wide(cfa, axis):
     truth = np.float32((lines.T if axis else lines) * neutral[:, None, None])
     sampled = np.float32(np.tile(np.reshape(cfa, (2, 2)), (24, 24)) == np.arange(3)[:, None, None])
     total, density = (filtered(each, np.array([1, 4, 1]) / 6) for each in (truth * sampled, sampled))
-    errors = demosaiced(total / (density + 1e-7), cfa, neutral, 0.02, 0.0) - truth
+    errors = demosaiced(total / (density + 1e-7), cfa, neutral, 0.02, 0.0, 9.0) - truth
     assert abs(errors[:, 12:-12, 12:-12]).mean() < 0.01
 
 
@@ -57,3 +57,16 @@ def test_a_tripod_is_demosaiced_better_than_by_opencv(shoot, merge, psnr):
         psnr(merge(simulation.capture).image, truth)
         > psnr(light / first.neutral @ first.srgb_from_balanced.T, truth) + 5
     )
+
+
+def test_a_dark_colour_keeps_its_hue_beside_a_blown_sky():
+    cfa, neutral = (0, 1, 1, 2), np.array([0.4, 1, 0.6])
+    light = np.full((3, 48, 48), 5.0)
+    light[:, 25:] = np.array([0.1, 0.01, 0.005])[:, None, None]
+    light[:, 24] = 0.9
+    truth = np.float32(np.minimum(light * neutral[:, None, None], 1))
+    sampled = np.float32(np.tile(np.reshape(cfa, (2, 2)), (24, 24)) == np.arange(3)[:, None, None])
+    total, density = (filtered(each, np.array([1, 4, 1]) / 6) for each in (truth * sampled, sampled))
+    image = demosaiced(total / (density + 1e-7), cfa, neutral, 0.02, 0.0, 1.0)
+    assert image[0, 25, 12:-12] == pytest.approx(truth[0, 25, 12:-12], abs=0.02)
+    assert image[:, 12:20, 12:-12] == pytest.approx(1, abs=0.03)
