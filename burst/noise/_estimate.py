@@ -20,6 +20,7 @@ from capture_format import Pixels
 
 _SIGMA = 0.8
 _MOST_FRAMES = 6
+_READ_LEVELS = 0.001, 0.05  # the range of the signal at which a camera's read noise equals its shot noise
 _MOST_READ_ELECTRONS = 5.0  # a phone's sensor has one to four
 _LEAST_PATCHES, _CORRELATION_BY_CHANCE = 30, 0.07
 _MOST_CORRELATION = 0.3  # more may as well be a scene that changes slowly
@@ -147,8 +148,10 @@ def _from_one_frame(frame: LinearFrame) -> NoiseModel:
     model = _model([_from_detail(each.reshape(-1, 8, 2, 8, 2).mean((2, 4)), 4) for each in patches], frame)
     level = float(patches[1].mean())
     smoothing = float(np.clip(np.log10(model.variance(level) / finest.variance(level)), 0, 1))
-    growth = 2.4**smoothing
-    return replace(model, shot=model.shot * growth, read=model.read * growth)
+    # Texture inflates each colour's fit in its own way, which would pass luma's detail off as chroma's noise.
+    read_level = float(np.clip(np.median(model.read / model.shot), *_READ_LEVELS))
+    shot = np.full(3, min(model.variance(level, colour) for colour in range(3)) / (level + read_level))
+    return replace(model, shot=shot * 2.4**smoothing, read=shot * 2.4**smoothing * read_level)
 
 
 def _from_detail(cells: np.ndarray, gain: float) -> tuple[float, float, np.ndarray]:

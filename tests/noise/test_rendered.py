@@ -57,3 +57,12 @@ def test_noisy_frames_of_a_scene_with_nothing_flat_are_merged(psnr):
     result = burst.process(captured(pictures), reference=0, linear=True)
     assert result.summary["frames_merged"] > 6
     assert psnr(result.image, srgb.decode(scene)) > psnr(srgb.decode(np.mean(pictures, 0)), srgb.decode(scene))
+
+
+def test_a_grey_mesh_before_a_coloured_scene_is_not_taken_for_noise(psnr):
+    y, x = np.mgrid[:256, :320]
+    mesh = cv2.GaussianBlur(np.float64(((x + y) % 14 < 3) | ((x - y) % 14 < 3)), (0, 0), 0.7)[..., None]
+    scene = srgb.encode(srgb.decode(data.coffee()[100:356, 150:470] / 255) * (1 - mesh) + 0.6 * mesh)
+    picture = scene + 0.01 * grain(np.random.default_rng(4), y.shape)
+    result = burst.process(captured([picture]), linear=True)
+    assert psnr(result.image, srgb.decode(scene)) > psnr(srgb.decode(picture.clip(0, 1)), srgb.decode(scene)) - 0.1
