@@ -45,8 +45,13 @@ def _unclipped(light: np.ndarray, white_level: float) -> np.ndarray:
 
 
 def _by_octave(planes: np.ndarray) -> np.ndarray:
-    bands = list(octaves(planes))[:-1]
-    return np.array([[_by_block(each * each) for each in mixed(OPPONENT, band)] for band in bands]).swapaxes(0, 1)
+    def energies(band: np.ndarray) -> list[np.ndarray]:
+        luma, *chromas = mixed(OPPONENT, band)
+        own = _by_block(luma * luma)
+        # Chroma that follows luma is an edge of the scene.
+        return [own, *(_by_block(each * each) - _by_block(each * luma) ** 2 / (own + 1e-12) for each in chromas)]
+
+    return np.maximum([energies(band) for band in list(octaves(planes))[:-1]], 0).swapaxes(0, 1)
 
 
 def matched_gains(energies: np.ndarray) -> np.ndarray:
