@@ -11,6 +11,7 @@ from burst.noise._octaves import coloured_noise, octaves
 from burst.sensor import LinearFrame
 
 SQUARE_PX, BLOCK_PX = 64, 16
+_LEAST_BLOCKS = 8
 FLATTEST = 0.2
 """The share of the blocks that is taken to show noise alone."""
 
@@ -29,7 +30,7 @@ def squares(frame: LinearFrame, corners: np.ndarray) -> np.ndarray:
 def octave_energies(sample: np.ndarray, light: np.ndarray, white_level: float, noise: NoiseModel) -> np.ndarray | None:
     """Return (opponent colour, octave, unclipped block): the energy over the model's; None for too few blocks."""
     usable = _unclipped(light, white_level)
-    if usable.sum() < 8:
+    if usable.sum() < _LEAST_BLOCKS:
         return None
     level = [cv2.GaussianBlur(plane, (0, 0), 4) for plane in light]
     return _by_octave(sample / np.sqrt([noise.variance(level[colour], colour) for colour in range(3)]))[..., usable]
@@ -41,7 +42,9 @@ def block_roots(light: np.ndarray, white_level: float) -> np.ndarray:
 
 
 def _unclipped(light: np.ndarray, white_level: float) -> np.ndarray:
-    return _by_block(((light > 0.98 * white_level) | (light <= 0)).mean(0)) < 0.1
+    """Tell which blocks are hardly clipped; or, if there are too few of those, which are not wholly so."""
+    share = _by_block(((light > 0.98 * white_level) | (light <= 0)).mean(0))
+    return share < (0.1 if (share < 0.1).sum() >= _LEAST_BLOCKS else 0.9)
 
 
 def _by_octave(planes: np.ndarray) -> np.ndarray:
