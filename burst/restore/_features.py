@@ -74,9 +74,9 @@ def _byte(value: float) -> np.uint8:
 
 
 @inline
-def _compressed(value: float) -> np.uint8:
-    """Return a byte in which an edge of seventy sigmas still fits, and noise keeps fine steps."""
-    return _byte(value / np.sqrt(np.float32(1) + np.float32(0.5) * abs(value)))
+def _compressed(value: float, sigma: float) -> np.uint8:
+    """Return a byte of `value` in sigmas, in which an edge of seventy still fits, and noise keeps fine steps."""
+    return _byte(value / np.sqrt(sigma * (sigma + np.float32(0.5) * abs(value))))
 
 
 @precompiled
@@ -95,16 +95,18 @@ def _pack(
         unit = sigma[y]
         for channel in range(3):
             mean, around = near[channel, y], wide[channel, y]
-            for phase in range(4):
-                noisy, guess = image[channel, 2 * y + phase // 2], guide[channel, 2 * y + phase // 2]
-                residual, detail = out[4 * channel + phase, y], out[12 + 4 * channel + phase, y]
+            for row in range(2):  # both phases of a row at once, since the compiler vectorises only whole pairs
+                noisy, guess, first = image[channel, 2 * y + row], guide[channel, 2 * y + row], 4 * channel + 2 * row
+                even, odd = out[first, y], out[first + 1, y]
                 for x in range(columns):
-                    at = np.uint64(2 * x + phase % 2)
-                    residual[x] = _compressed((noisy[at] - guess[at]) / unit[x])
+                    even[x] = _compressed(noisy[2 * x] - guess[2 * x], unit[x])
+                    odd[x] = _compressed(noisy[2 * x + 1] - guess[2 * x + 1], unit[x])
+                even, odd = out[first + 12, y], out[first + 13, y]
                 for x in range(columns):
-                    detail[x] = _compressed((guess[np.uint64(2 * x + phase % 2)] - mean[x]) / unit[x])
+                    even[x] = _compressed(guess[2 * x] - mean[x], unit[x])
+                    odd[x] = _compressed(guess[2 * x + 1] - mean[x], unit[x])
             for x in range(columns):
-                out[24 + channel, y, x] = _compressed((mean[x] - around[x]) / unit[x])
+                out[24 + channel, y, x] = _compressed(mean[x] - around[x], unit[x])
         for x in range(columns):
             out[27, y, x] = _byte(np.float32(3) * near[0, y, x] - np.float32(2))
             out[28, y, x] = _byte(log_sigma[y, x] + np.float32(4))
