@@ -36,16 +36,16 @@ _SAME_SHAPE, _LEVEL_RANGE = 0.7, (-1.0, 1.4)  # logarithms of energy
 def with_own_spectrum(noise: NoiseModel, frame: LinearFrame) -> NoiseModel:
     """Give a model the spectrum of one frame's flattest parts, and their shape against brightness."""
     light = squares(frame, square_corners(frame))
-    if (energies := octave_energies(light, light, frame.gain, noise)) is None:
+    if (energies := octave_energies(light, light, frame.gain, noise, has_scene=True)) is None:
         return replace(noise, band_gains=np.tile(_SMOOTHED, (3, 1)))
-    gains = matched_gains(energies)
+    gains = matched_gains(energies, has_scene=True)
     luma, chroma = gains[0], gains[1:].mean(0)
     levels_off = (luma[[2, 3, 2]] <= np.multiply(_LEVELLING, [luma[1], luma[2], chroma[2]])).all()
     if luma[2] <= _TEXTURED_GROWTH * luma[1] and noise.level_gains is None:
         noise = replace(noise, level_gains=_level_gains(energies, block_roots(light, frame.gain)))
-        evened = octave_energies(light, light, frame.gain, noise)
+        evened = octave_energies(light, light, frame.gain, noise, has_scene=True)
         assert evened is not None
-        gains = matched_gains(evened)
+        gains = matched_gains(evened, has_scene=True)
     return replace(noise, band_gains=limited_growth(gains, _MOST_GROWTH) if levels_off else _doubted(gains))
 
 

@@ -27,13 +27,20 @@ def squares(frame: LinearFrame, corners: np.ndarray) -> np.ndarray:
     return np.stack([frame.patches(corners, SQUARE_PX, colour).reshape(-1, SQUARE_PX) for colour in range(3)])
 
 
-def octave_energies(sample: np.ndarray, light: np.ndarray, white_level: float, noise: NoiseModel) -> np.ndarray | None:
-    """Return (opponent colour, octave, unclipped block): the energy over the model's; None for too few blocks."""
+def octave_energies(
+    sample: np.ndarray, light: np.ndarray, white_level: float, noise: NoiseModel, *, has_scene: bool = False
+) -> np.ndarray | None:
+    """Return (opponent colour, octave, unclipped block): the energy over the model's; None for too few blocks.
+
+    With `has_scene`, chroma that follows luma is left out, since that is an edge.
+    """
     usable = _unclipped(light, white_level)
     if usable.sum() < _LEAST_BLOCKS:
         return None
     level = [cv2.GaussianBlur(plane, (0, 0), 4) for plane in light]
-    return _by_octave(sample / np.sqrt([noise.variance(level[colour], colour) for colour in range(3)]))[..., usable]
+    return _by_octave(sample / np.sqrt([noise.variance(level[colour], colour) for colour in range(3)]), has_scene)[
+        ..., usable
+    ]
 
 
 def block_roots(light: np.ndarray, white_level: float) -> np.ndarray:
@@ -47,22 +54,23 @@ def _unclipped(light: np.ndarray, white_level: float) -> np.ndarray:
     return share < (0.1 if (share < 0.1).sum() >= _LEAST_BLOCKS else 0.9)
 
 
-def _by_octave(planes: np.ndarray) -> np.ndarray:
+def _by_octave(planes: np.ndarray, has_scene: bool) -> np.ndarray:
     def energies(band: np.ndarray) -> list[np.ndarray]:
         luma, *chromas = mixed(OPPONENT, band)
         own = _by_block(luma * luma)
-        # Chroma that follows luma is an edge of the scene.
+        if not has_scene:
+            return [own, *(_by_block(each * each) for each in chromas)]
         return [own, *(_by_block(each * each) - _by_block(each * luma) ** 2 / (own + 1e-12) for each in chromas)]
 
     return np.maximum([energies(band) for band in list(octaves(planes))[:-1]], 0).swapaxes(0, 1)
 
 
-def matched_gains(energies: np.ndarray) -> np.ndarray:
+def matched_gains(energies: np.ndarray, *, has_scene: bool = False) -> np.ndarray:
     """Return the gains at which drawn noise is as strong as these energies, in the calmest blocks of each."""
     seen = np.quantile(energies, FLATTEST, -1)
     gains, white = np.ones_like(seen), np.random.default_rng(0).standard_normal((3, 768, SQUARE_PX), np.float32)
     for _ in range(3):  # octaves overlap, so each gain moves its neighbours
-        gains *= np.sqrt((seen + 1e-9) / np.quantile(_by_octave(coloured_noise(white, gains)), FLATTEST, -1))
+        gains *= np.sqrt((seen + 1e-9) / np.quantile(_by_octave(coloured_noise(white, gains), has_scene), FLATTEST, -1))
     return gains
 
 

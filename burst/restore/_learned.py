@@ -18,7 +18,7 @@ from burst.restore._runtime import runtime
 _WHOLE = np.ones(3, np.float32)
 _SMOOTHEST = 4.0  # the strength of the shrinkage that a high strength leans towards
 _EDGE_SIGMAS = 4.0
-_DOUBT = 1.2  # the noise may have this much more variance than its sample, which would count against any smoothing
+_UNSAMPLED = 1.2  # the variance of a clean, iterated merge over that of its sample, since its halves share an estimate
 
 
 def learned(job: Job) -> Choice:
@@ -35,7 +35,8 @@ def learned(job: Job) -> Choice:
     def alone(noisy: NoisyImage) -> np.ndarray:
         return both(noisy)[:3]
 
-    share = job.once("share", lambda: earned_share(job.judged_parts, guide, alone, network.conditions))
+    unsampled = _UNSAMPLED if job.merged.high_snr else 1.0
+    share = job.once("share", lambda: earned_share(job.judged_parts, guide, alone, network.conditions, unsampled))
 
     def blend(noisy: NoisyImage) -> np.ndarray:
         if isinstance(noisy, TrainingPatches):
@@ -62,10 +63,13 @@ def _unchanged(noisy: NoisyImage) -> np.ndarray:
     return noisy.image
 
 
-def earned_share(parts: list[JudgedPart], guide: Estimator, other: Estimator, conditions: Conditions) -> np.ndarray:
+def earned_share(
+    parts: list[JudgedPart], guide: Estimator, other: Estimator, conditions: Conditions, unsampled: float
+) -> np.ndarray:
     """Return each channel's share of the step from `guide` to `other`, by Theorem 7.
 
     Edges far above the noise count little: there the targets hold the errors of sampling, and are no judge.
+    `unsampled` is the noise's variance over that of its sample.
     """
 
     def sums(part: JudgedPart) -> np.ndarray:
@@ -74,7 +78,7 @@ def earned_share(parts: list[JudgedPart], guide: Estimator, other: Estimator, co
         variance = patches.variance[0] * conditions.variance_gain
         weight = patches.split_valid / (variance + (contrast / _EDGE_SIGMAS) ** 2) ** 2 * variance
         for noisy, sign in ((part.up, -1), (part.down, 1)):
-            step, target = other(noisy) - guide(noisy), patches.recorrupt(sign * _DOUBT / ALPHA).image
+            step, target = other(noisy) - guide(noisy), patches.recorrupt(sign * unsampled / ALPHA).image
             total += [((each * step).reshape(3, -1) @ weight.ravel()) for each in (target - guide(noisy), step)]
         return total
 
