@@ -108,6 +108,15 @@ def test_frames_are_chosen_and_a_reload_and_a_second_tab_lose_nothing(start, fol
         expect(report.value.locator("body")).to_contain_text("4 of 5 frames")
 
 
+def test_nothing_can_be_typed_for_a_burst_that_has_not_arrived(start, folder, visit):
+    with start(folder / "d") as url:
+        page = visit(url)
+        page.route(lambda address: "name=" in address, lambda route: None)  # never answered
+        page.click(".open")
+        expect(page.locator("#editor")).to_be_visible()
+        assert not page.locator("#name").is_visible() and not page.locator("#look").is_visible()
+
+
 def test_saving_replaces_no_input_and_no_other_file_unasked(start, folder, visit):
     frames = {path: path.read_bytes() for path in (folder / "d").glob("*.jpg")}
     with start(folder / "d") as url:

@@ -77,6 +77,8 @@ export function edit(card, folder) {
   [number, burst, pending, hasFolder] = [card?.number ?? null, null, {}, folder !== null];
   showPhoto(null);
   if (!card) return;
+  // Until the server answers these would be another burst's, and what was typed in them would be lost.
+  byId("report").hidden = byId("look").hidden = byId("saving").hidden = true;
   byId("name").value = `${card.name.split("/").pop()}_merged.jpg`;
   byId("report").href = `bursts/${number}/report`;
   byId("cover").className = "";
