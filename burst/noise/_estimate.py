@@ -23,6 +23,7 @@ _MOST_FRAMES = 6
 _READ_LEVELS = 0.001, 0.05  # the range of the signal at which a camera's read noise equals its shot noise
 _MOST_READ_ELECTRONS = 5.0  # a phone's sensor has one to four
 _LEAST_PATCHES, _CORRELATION_BY_CHANCE = 30, 0.07
+_FEWEST_SHARE, _ALL_CLIPPED = 0.1, 0.995
 _MOST_CORRELATION = 0.3  # more may as well be a scene that changes slowly
 
 
@@ -43,6 +44,8 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
     if len(alike) < 2 or min(frame.shape) <= 2 * WINDOW:
         return _without_comparison(frame, alone, known)
     fits, correlations = zip(*(_between_frames(aligned, alike, channel) for channel in _channels(frame)), strict=True)
+    # A colour that is clipped all over shows no noise, and takes that of the one that was seen best.
+    fits = tuple(fit if len(fit[2]) else max(fits, key=lambda each: len(each[2])) for fit in fits)
     measured = _model(fits, frame)
     if not frame.is_mosaic:
         gains = [level_gains(fit[2], measured, colour) for colour, fit in enumerate(fits)]
@@ -121,8 +124,21 @@ def _between_frames(
     variance = np.median(steps, 1) / 2 / noise_gain(_SIGMA) * 1.035  # the fit takes 3.5 % of the noise too
     # The product of two frames' gradients is free of their noise, which would otherwise be explained away.
     texture = np.maximum((patches[0::2, :, 1:].mean(0) * patches[1::2, :, 1:].mean(0)).mean((1, 2)), 0)
-    keep = inside.all(0) & (mean[:, 0].max(-1) < 0.9)
+    keep = _least_clipped(mean[:, 0], 0.9, inside.all(0))
     return fit_noise(mean[keep, 0].mean(-1), variance[keep], texture[keep]), _frame_correlation(left[keep])
+
+
+def _least_clipped(patches: np.ndarray, limit: float, among: np.ndarray) -> np.ndarray:
+    """Tell which of the (n, samples) patches stay below the limit. If too few do, the darkest make up the number.
+
+    A high-key scene has none that does, and noise that is partly cut is far nearer the truth than no noise at all.
+    """
+    below, levels = among & (patches.max(1) < limit), patches.mean(1)
+    if below.sum() >= _FEWEST_SHARE * len(patches):
+        return below
+    order = np.argsort(np.where(among, levels, np.inf))[: int(_FEWEST_SHARE * len(patches)) + 1]
+    below[order] |= among[order] & (levels[order] < _ALL_CLIPPED)
+    return below
 
 
 def _frame_correlation(residuals: np.ndarray) -> float:
@@ -161,7 +177,8 @@ def _from_detail(cells: np.ndarray, gain: float) -> tuple[float, float, np.ndarr
     across, down = np.diff(cells, axis=2), np.diff(cells, axis=1)
     variance = np.diff(across, axis=1).var((1, 2)) / 4 * gain
     texture = np.maximum((across.var((1, 2)) + down.var((1, 2))) / 4 * gain - 1.3 * variance, 0)
-    keep = (cells.max((1, 2)) < 0.98) & (texture <= np.maximum(variance, np.quantile(texture, 0.2)))
+    usable = _least_clipped(cells.reshape(len(cells), -1), 0.98, np.ones(len(cells), bool))
+    keep = usable & (texture <= np.maximum(variance, np.quantile(texture[usable], 0.2) if usable.any() else 0))
     return fit_noise(cells.mean((1, 2))[keep], variance[keep], texture[keep])
 
 

@@ -83,7 +83,7 @@ def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> 
 
     What grows with `texture` is misalignment, not noise.
     """
-    keep = variance > 0
+    keep = variance > _LEAST_VARIANCE / 1000  # less is a patch of equal codes, and the arithmetic's own rounding
     if keep.sum() < 3:
         return 0.0, _LEAST_VARIANCE, np.empty((0, 2))
     columns = np.column_stack([np.maximum(signal, 0), np.ones_like(signal), texture])[keep].astype(float)

@@ -11,6 +11,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from burst._shared import srgb
 from burst._shared.opponent import OPPONENT, mixed
 from burst.motion import AlignedBurst
 from burst.noise._model import NoiseModel
@@ -41,6 +42,7 @@ _SPREAD, _EVEN = (FLATTEST, 0.8), 1.4  # two quantiles of the blocks' noise, and
 _MOST_TEXTURE_GAIN = {True: 8.0, False: 3.0}  # in a video, and in stills
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
+_CODEC_ERROR_CODES = 2.0  # of 255
 _LEVEL_SIGMA, _LEVEL_PRIOR = 0.06, 3.0  # in the signal's root; and in patches
 
 
@@ -83,10 +85,17 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     if is_coded or (is_flat and calm_share > least_share):
         texture_gain = float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
         return replace(noise, band_gains=gains, texture_gain=texture_gain)
+    least = np.minimum(gains, _codec_gain(noise, aligned.mean_radiance))
     believed = calm_share * float(np.clip(edge_ratio**-_DOUBT_POWER, _MOST_DOUBT, 1))
     gains[0] *= min(1, _MOST_LUMA_PER_CHROMA * gains[1:, 2].mean() / gains[0, 2])  # chroma shows less of the scene
     shaped = replace(noise, level_gains=_as_photons(noise, aligned.mean_radiance), frame_correlation=0.0)
-    return replace(shaped, band_gains=gains * believed, is_measured=believed > _ALL_NOISE)
+    return replace(shaped, band_gains=np.maximum(gains * believed, least), is_measured=believed > _ALL_NOISE)
+
+
+def _codec_gain(noise: NoiseModel, level: float) -> float:
+    """Return the gain of what compression errs among detail. It wipes calm parts clean, so they cannot show that."""
+    code = float(srgb.decode(srgb.encode(np.array(level)) + 1 / 255)) - level
+    return _CODEC_ERROR_CODES * code / float(np.sqrt(noise.variance(level)))
 
 
 def _as_photons(noise: NoiseModel, level: float) -> np.ndarray:
@@ -137,4 +146,11 @@ def level_gains(points: np.ndarray, noise: NoiseModel, colour: int) -> np.ndarra
     for _ in range(4):  # what moved only ever adds variance, so high outliers count little
         weights = near / (1 + ((logs - curve) / np.where(logs > curve, 0.5, 1.5)) ** 4)
         curve = (weights @ logs / (weights.sum(1) + _LEVEL_PRIOR))[:, None]
-    return np.exp(curve[:, 0]).astype(np.float32)
+    gains, signals = np.exp(curve[:, 0]), np.linspace(0, 1, 256) ** 2
+    if len(points):
+        # Nothing shows the noise in print or other small shadows, but there are fewer photons than in any patch.
+        darkest = points[:, 0].min()
+        most = np.interp(darkest, signals, gains) * noise.variance(darkest, colour) / noise.variance(signals, colour)
+        most *= (signals + _READ_LEVEL) / (darkest + _READ_LEVEL)
+        gains = np.where(signals < darkest, np.minimum(gains, most), gains)
+    return gains.astype(np.float32)

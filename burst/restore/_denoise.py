@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from burst._shared.finite import require_finite
 from burst._shared.options import check_choice, check_strength
 from burst._shared.parallel import parallel_map, use_threads
 from burst.merge import SplitMerge
@@ -82,6 +83,7 @@ def _run(job: Job, method: str | Denoiser, strength: float) -> Denoised:
     biases = clipping_biases(merged.template.source, merged.noise)
 
     def light(transformed: np.ndarray) -> np.ndarray:
+        require_finite(transformed, "the denoised merge")  # the inverse transform would make it black
         return remove_clipping_bias(merged.vst.inverse(transformed), biases)
 
     def lit(image: np.ndarray) -> np.ndarray:
