@@ -146,10 +146,14 @@ def _fit_level(patches: TrainingPatches, level: int, learned: int, steps: int) -
 
 
 def _uninterpolated(low: np.ndarray, patches: TrainingPatches) -> np.ndarray:
-    """Return, per channel, the energy that interpolating from every second pixel misses."""
-    low, keep = low[:, ::3], patches.split_valid[::3, 3:-3]
-    missed = low[..., 3:-3] - 0.6 * (low[..., 2:-4] + low[..., 4:-2]) + 0.1 * (low[..., :-6] + low[..., 6:])
-    return np.square(missed * keep).sum((1, 2))
+    """Return, per channel, the energy that interpolating from every second pixel misses, across and down."""
+
+    def across(rows: np.ndarray, keep: np.ndarray) -> np.ndarray:
+        missed = rows[..., 3:-3] - 0.6 * (rows[..., 2:-4] + rows[..., 4:-2]) + 0.1 * (rows[..., :-6] + rows[..., 6:])
+        return np.square(missed * keep[:, 3:-3]).sum((1, 2))
+
+    valid = patches.split_valid
+    return across(low[:, ::5], valid[::5]) + across(low[..., ::5].swapaxes(1, 2), valid[:, ::5].T)
 
 
 def _denoise(noisy_image: NoisyImage, levels: list[Level], coarser: np.ndarray, finish: _Finish | None) -> None:
