@@ -12,6 +12,7 @@ from burst.noise._model import NoiseModel
 _STRIPS, _MOST_FRAMES, _MOST_SAMPLES = 6, 12, 96
 _TAPS = np.arange(-1, 3)
 _CURVATURE_SHARE = 0.1  # of a profile's second difference: what interpolating the scene may get wrong
+_MOST_BROAD_POWER = 2.25  # over that of the narrow bands; lines have amplifiers of their own, so offsets are white
 _LEAST_AGREEMENT = 0.5  # the correlation of what two halves of the burst give
 
 
@@ -45,7 +46,22 @@ def fixed_offsets(aligned: AlignedBurst, noise: NoiseModel, axis: int) -> np.nda
     if shared <= _LEAST_AGREEMENT * np.mean(first**2 + second**2) / 2:
         return None
     # Each frame takes part in many pairs, whose errors are therefore far from independent.
-    return _solved(list(equations.values()), count, 1.5 * shared * len(chosen) / (2 * len(pairs))).astype(np.float32)
+    offsets = _solved(list(equations.values()), count, 1.5 * shared * len(chosen) / (2 * len(pairs)))
+    return _without_drift(offsets).astype(np.float32)
+
+
+def _without_drift(offsets: np.ndarray) -> np.ndarray:
+    """Shrink each octave of broad bands that is far stronger than the narrow ones.
+
+    A shift of a few pixels hardly shows broad bands. So there the small errors of parallax add up, in both halves alike.
+    """
+    from scipy.fft import dct, idct
+
+    spectrum = dct(offsets, norm="ortho")
+    most = _MOST_BROAD_POWER * np.mean(spectrum[len(spectrum) // 8 :] ** 2)
+    for octave in np.split(spectrum, 2 ** np.arange(2, np.log2(len(spectrum) / 4), dtype=int)):
+        octave *= min(1, most / (np.mean(octave**2) + 1e-30))
+    return idct(spectrum, norm="ortho")
 
 
 def _strips(aligned: AlignedBurst, at: int, axis: int) -> tuple[np.ndarray, np.ndarray, int]:
