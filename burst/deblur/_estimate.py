@@ -26,7 +26,7 @@ _LEAST_UNEVEN_PX = {"auto": 2.8, "on": 2.2}  # sharp, noisy bursts read up to 2
 _MOST_SIGMA = 0.002  # of a frame's registration, as a share of its longer side
 _SHARP = "the frames are sharp"
 _NO_PATH = "no path of the camera explains how the frames' blurs differ"
-_HOPELESS_CHI2 = 5.0
+_HOPELESS_CHI2, _RENDERED_DOUBT = 5.0, 1.6
 _WRONG_LOG = "the gyro's path does not explain the blur in the frames"
 
 
@@ -128,8 +128,11 @@ def _judged(blur: BlurFit | None, when: str, failure: str) -> _Finding:
     if blur is None:
         return _Finding(None, "the frames have too little detail to measure their blur")
     blur_px = float(np.median([blur.trajectories.blur_px(order) for order in range(len(blur.sources))]))
-    # With no gyro to hold them, short kernels that fit poorly only imitate compression and parallax.
-    if blur_px < _LEAST_BLUR_PX[when] * (1 if blur.kernels.gyro is not None else np.clip(blur.reduced_chi2**2, 1, 3)):
+    # With no gyro to hold them, short kernels that fit poorly only imitate compression and parallax. Those that fit
+    # well may imitate a camera's sharpening and clipping, which change small print from frame to frame.
+    least_doubt = _RENDERED_DOUBT if blur.sources[0].frame.pixels.transfer == "srgb" and when == "auto" else 1
+    doubt = 1 if blur.kernels.gyro is not None else np.clip(blur.reduced_chi2**2, least_doubt, 3)
+    if blur_px < _LEAST_BLUR_PX[when] * doubt:
         return _Finding(blur_px, _SHARP, blur)
     if blur.explains_frames:
         return _Finding(blur_px, None, blur)
