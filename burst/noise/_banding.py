@@ -53,7 +53,7 @@ def fixed_offsets(aligned: AlignedBurst, noise: NoiseModel, axis: int) -> np.nda
 def _without_drift(offsets: np.ndarray) -> np.ndarray:
     """Shrink each octave of broad bands that is far stronger than the narrow ones.
 
-    A shift of a few pixels hardly shows broad bands. So there the small errors of parallax add up, in both halves alike.
+    A shift of a few pixels hardly shows broad bands. There the small errors of parallax add up, in both halves alike.
     """
     from scipy.fft import dct, idct
 

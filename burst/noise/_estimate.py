@@ -124,7 +124,7 @@ def _between_frames(
     variance = np.median(steps, 1) / 2 / noise_gain(_SIGMA) * 1.035  # the fit takes 3.5 % of the noise too
     # The product of two frames' gradients is free of their noise, which would otherwise be explained away.
     texture = np.maximum((patches[0::2, :, 1:].mean(0) * patches[1::2, :, 1:].mean(0)).mean((1, 2)), 0)
-    keep = _least_clipped(mean[:, 0], 0.9, inside.all(0))
+    keep = _least_clipped(mean[:, 0], 0.9, np.asarray(inside.all(0)))
     return fit_noise(mean[keep, 0].mean(-1), variance[keep], texture[keep]), _frame_correlation(left[keep])
 
 

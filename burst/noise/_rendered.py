@@ -71,7 +71,7 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     light, difference = (own + theirs) / 2, (own - theirs) * np.float32(0.5**0.5)
     if (between := octave_energies(difference, light, 1.0, noise)) is None:
         return with_own_spectrum(noise, reference)
-    within = octave_energies(own, light, 1.0, noise)
+    within = octave_energies(own, light, 1.0, noise, with_patterns=True)
     assert within is not None
     gains, (calm, usual) = (
         limited_growth(matched_gains(between), _MOST_GROWTH_BETWEEN),

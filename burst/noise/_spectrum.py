@@ -8,6 +8,7 @@ import numpy as np
 from burst._shared.opponent import OPPONENT, mixed
 from burst.noise._model import NoiseModel
 from burst.noise._octaves import coloured_noise, octaves
+from burst.noise._periodic import aperiodic_shares
 from burst.sensor import LinearFrame
 
 SQUARE_PX, BLOCK_PX = 64, 16
@@ -28,19 +29,32 @@ def squares(frame: LinearFrame, corners: np.ndarray) -> np.ndarray:
 
 
 def octave_energies(
-    sample: np.ndarray, light: np.ndarray, white_level: float, noise: NoiseModel, *, has_scene: bool = False
+    sample: np.ndarray,
+    light: np.ndarray,
+    white_level: float,
+    noise: NoiseModel,
+    *,
+    has_scene: bool = False,
+    with_patterns: bool = False,
 ) -> np.ndarray | None:
     """Return (opponent colour, octave, unclipped block): the energy over the model's; None for too few blocks.
 
-    With `has_scene`, chroma that follows luma is left out, since that is an edge.
+    With `has_scene`, chroma that follows luma is left out, since that is an edge. Regular patterns are left out
+    too, unless `with_patterns`.
     """
     usable = _unclipped(light, white_level)
     if usable.sum() < _LEAST_BLOCKS:
         return None
     level = [cv2.GaussianBlur(plane, (0, 0), 4) for plane in light]
-    return _by_octave(sample / np.sqrt([noise.variance(level[colour], colour) for colour in range(3)]), has_scene)[
-        ..., usable
-    ]
+    whitened = sample / np.sqrt([noise.variance(level[colour], colour) for colour in range(3)])
+    energies = _by_octave(whitened, has_scene)
+    if not with_patterns:
+        shares = aperiodic_shares(mixed(OPPONENT, whitened))[..., None]
+        by_square = energies.reshape(*shares.shape[:-1], -1)
+        # A block that is calmer than what its square keeps has none of the pattern in it.
+        by_square = np.maximum(by_square * shares, np.minimum(by_square, shares * by_square.mean(-1, keepdims=True)))
+        energies = by_square.reshape(energies.shape)
+    return energies[..., usable]
 
 
 def block_roots(light: np.ndarray, white_level: float) -> np.ndarray:

@@ -106,3 +106,9 @@ def test_200_megapixels_pass_and_300_do_not(tmp_path):
     assert claim(10_000).height == 10_000
     with pytest.raises(CaptureError, match="250 megapixels"):
         claim(15_000)
+
+
+def test_libraws_complaint_is_shown_as_text(tmp_path):
+    (tmp_path / "a.nef").write_bytes(b"junk" * 8)
+    with pytest.raises(CaptureError, match=r"not a readable image \([A-Z][\w/ ]+\)"):
+        read_image(tmp_path / "a.nef")

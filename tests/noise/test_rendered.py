@@ -1,5 +1,7 @@
 """Noise of a known shape is planted in rendered frames, and must be found again."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import burst
 import capture_format
 from burst import merge, motion, noise, sensor
 from burst._shared import srgb
+from burst.noise._rendered import level_gains
 
 
 def grain(rng, shape):
@@ -66,3 +69,11 @@ def test_a_grey_mesh_before_a_coloured_scene_is_not_taken_for_noise(psnr):
     picture = scene + 0.01 * grain(np.random.default_rng(4), y.shape)
     result = burst.process(captured([picture]), linear=True)
     assert psnr(result.image, srgb.decode(scene)) > psnr(srgb.decode(picture.clip(0, 1)), srgb.decode(scene)) - 0.1
+
+
+def test_print_has_less_noise_than_the_paper_on_which_alone_it_was_measured():
+    paper = np.column_stack([np.linspace(0.3, 0.35, 50), np.full(50, 0.002)])
+    affine = noise.NoiseModel(np.zeros(3), np.full(3, 0.002))
+    model = replace(affine, level_gains=np.array([level_gains(paper, affine, colour) for colour in range(3)]))
+    assert model.variance(0.32) == pytest.approx(0.002, rel=0.05)
+    assert model.variance(0.02) < 0.002 / 5

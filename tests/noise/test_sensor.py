@@ -8,6 +8,7 @@ import pytest
 
 from burst.motion import register
 from burst.noise import correct_defects, estimate_noise
+from burst.noise._banding import fixed_offsets
 from burst.noise._row_offsets import row_offsets
 from burst.sensor import decode
 from burst.simulate import simulate
@@ -67,3 +68,10 @@ def test_row_noise_is_found_and_none_is_invented(shoot):
     )
     assert row_offsets(pixels, 0.01) is None
     assert np.std(planted - row_offsets(banded, 0.01)) < 0.7 * planted.std()
+
+
+@pytest.mark.parametrize("seed", [7, 9, 11])
+def test_parallax_does_not_pass_for_broad_bands(shoot, seed):
+    options = {"fence_distance_m": 0.4, "noise": 0.014, "shake_rad_s": 0.1, "brightness": 1.0}
+    aligned = register(decode(shoot(seed=seed, column_banding=0.006, **options).capture, reference=0))
+    assert fixed_offsets(aligned, estimate_noise(aligned), 1).std() == pytest.approx(0.006, rel=0.18)
