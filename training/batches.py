@@ -12,6 +12,7 @@ from torch import Tensor
 from burst.restore import INPUT_STEP, INPUT_ZERO, PLANES
 
 _LEAST_ERROR = 0.25  # of the noise; a burst that the guide all but solves must not outweigh the rest
+_MOST_ERROR = 4.0  # of the noise; beyond it the frames were all but noiseless, and the error is the codec's
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,9 @@ class Batch:
 
 
 def load(path: Path, target: str) -> Example | None:
-    """Read an example; None if it lacks that target."""
+    """Read an example; None if it lacks that target, or if its error is not of the noise's making."""
     with np.load(path) as file:
-        if target not in file:
+        if target not in file or not np.square(file["clean"], dtype=np.float32).mean() < _MOST_ERROR**2:
             return None
         weight, mix, clean = file["weight"], np.kron(file["mix"], np.eye(4, dtype=np.float32)), file["clean"]
         error = np.mean((clean * weight[..., None] @ mix.T) ** 2)

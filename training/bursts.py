@@ -8,6 +8,8 @@ import cv2
 import numpy as np
 
 SIZE = 288, 224
+# The photo's pixels per pixel of the burst. At 100 %, a phone's picture is far softer than a reduced photo.
+_SOFT_ZOOMS, _CRISP_ZOOMS = (0.45, 1.2), (1.0, 4.5)
 _PATTERNS = ("page", "page", "stars", "wires", "wires", "city-lights", "brick", "blinds", "mesh", "moon", "blown-sky")
 
 
@@ -21,7 +23,8 @@ def random_view(photo: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     The most detailed of a few parts is taken, since photos are mostly smooth and errors mostly are not.
     """
     photo = np.rot90(photo, rng.integers(4))[:, :: rng.choice([-1, 1])]
-    zoom = min(_log_uniform(rng, 0.7, 4.5), photo.shape[1] / SIZE[0], photo.shape[0] / SIZE[1])
+    zooms = _SOFT_ZOOMS if rng.uniform() < 0.5 else _CRISP_ZOOMS
+    zoom = min(_log_uniform(rng, *zooms), photo.shape[1] / SIZE[0], photo.shape[0] / SIZE[1])
     width, height = int(SIZE[0] * zoom), int(SIZE[1] * zoom)
     corners = rng.integers([len(photo) - height + 1, photo.shape[1] - width + 1], size=(rng.integers(1, 4), 2))
     parts = [photo[top : top + height, left : left + width] for top, left in corners]
