@@ -32,7 +32,9 @@ from capture_format._shared.sniff import VIDEO_SUFFIXES
 _RIM_PX = 2
 _CALMEST = 0.03  # a share of the pixels
 _NOISE_SHARE = 0.18  # of the flattest blocks' energy, for them to count as flat; more if the difference follows edges
-_LEAST_CALM_SHARE = 0.55  # noise is in every pixel, and shows more; a fence that slides shows 0.1 to 0.5
+# Noise is in every pixel, and shows more; a fence that slides shows 0.1 to 0.6. The greyer a difference is, by its luma
+# per chroma, the likelier it is the scene's, and the more is asked.
+_LEAST_CALM_SHARES = (2.7, 4.0), (0.55, 0.78)
 # Frames that were taken out of a video: its codec has wiped some of the noise from their calm parts.
 _CODEC_CALM_SHARE, _CODEC_EDGE_RATIO, _CODEC_LUMA_PER_CHROMA = 0.4, 9.0, 4.0
 # Even the calmest pixels of a difference that follows the edges hold some of the scene. Fitted to 180 simulated bursts.
@@ -80,14 +82,17 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
     calm_share, edge_ratio = _scene_dependence(difference, light, noise, gains)
     is_flat = calm > _NOISE_SHARE * edge_ratio**0.2 * np.quantile(within[0, :2].sum(0), FLATTEST)
-    is_like_codec = edge_ratio < _CODEC_EDGE_RATIO and gains[0, 2] < _CODEC_LUMA_PER_CHROMA * gains[1:, 2].mean()
-    least_share = _CODEC_CALM_SHARE if is_like_codec and noise.frame_correlation else _LEAST_CALM_SHARE
+    luma_per_chroma = float(gains[0, 2] / gains[1:, 2].mean())
+    is_like_codec = (
+        noise.frame_correlation and edge_ratio < _CODEC_EDGE_RATIO and luma_per_chroma < _CODEC_LUMA_PER_CHROMA
+    )
+    least_share = _CODEC_CALM_SHARE if is_like_codec else np.interp(luma_per_chroma, *_LEAST_CALM_SHARES)
     if is_coded or (is_flat and calm_share > least_share):
         texture_gain = float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
         return replace(noise, band_gains=gains, texture_gain=texture_gain)
     least = np.minimum(gains, _codec_gain(noise, aligned.mean_radiance))
     believed = calm_share * float(np.clip(edge_ratio**-_DOUBT_POWER, _MOST_DOUBT, 1))
-    gains[0] *= min(1, _MOST_LUMA_PER_CHROMA * gains[1:, 2].mean() / gains[0, 2])  # chroma shows less of the scene
+    gains[0] *= min(1, _MOST_LUMA_PER_CHROMA / luma_per_chroma)  # chroma shows less of the scene
     shaped = replace(noise, level_gains=_as_photons(noise, aligned.mean_radiance), frame_correlation=0.0)
     return replace(shaped, band_gains=np.maximum(gains * believed, least), is_measured=believed > _ALL_NOISE)
 
