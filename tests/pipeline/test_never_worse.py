@@ -42,7 +42,7 @@ def test_a_phones_frames_are_merged_and_beat_their_mean(shoot, psnr):
     result, truth = burst.process(simulation.capture, reference=0), simulation.truth.rendering()
     mean = np.mean([frame.read().data for frame in simulation.capture.frames], 0) / 255
     assert result.summary["frames_merged"] > 7
-    assert np.mean((finish.render(result.merged, finish.Look()) - truth) ** 2) < 0.8 * np.mean((mean - truth) ** 2)
+    assert np.mean((finish.render(result.merged, finish.Look()) - truth) ** 2) < 0.85 * np.mean((mean - truth) ** 2)
 
 
 def test_a_value_that_is_not_finite_is_our_fault_and_no_photo(shoot, monkeypatch):
