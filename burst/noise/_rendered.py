@@ -40,7 +40,9 @@ _CODEC_CALM_SHARE, _CODEC_EDGE_RATIO, _CODEC_LUMA_PER_CHROMA = 0.4, 9.0, 4.0
 # Even the calmest pixels of a difference that follows the edges hold some of the scene. Fitted to 180 simulated bursts.
 _MOST_LUMA_PER_CHROMA, _READ_LEVEL = 2.0, 0.02
 _DOUBT_POWER, _MOST_DOUBT, _ALL_NOISE = 0.3, 0.75, 0.8
-_SPREAD, _EVEN = (FLATTEST, 0.8), 1.4  # two quantiles of the blocks' noise, and their ratio where it is even
+# A quantile of the blocks' noise, in a video and in stills: a codec errs most in the few blocks of finest detail.
+_BUSY = {True: 0.92, False: 0.8}
+_EVEN = 1.4  # its ratio to the flattest blocks' where the noise is even
 _MOST_TEXTURE_GAIN = {True: 8.0, False: 3.0}  # in a video, and in stills
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
@@ -75,11 +77,11 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
         return with_own_spectrum(noise, reference)
     within = octave_energies(own, light, 1.0, noise, with_patterns=True)
     assert within is not None
+    is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
     gains, (calm, usual) = (
         limited_growth(matched_gains(between), _MOST_GROWTH_BETWEEN),
-        np.quantile(between[0, :2].sum(0), _SPREAD),
+        np.quantile(between[0, :2].sum(0), (FLATTEST, _BUSY[is_coded])),
     )
-    is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
     calm_share, edge_ratio = _scene_dependence(difference, light, noise, gains)
     is_flat = calm > _NOISE_SHARE * edge_ratio**0.2 * np.quantile(within[0, :2].sum(0), FLATTEST)
     luma_per_chroma = float(gains[0, 2] / gains[1:, 2].mean())
