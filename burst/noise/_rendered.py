@@ -43,7 +43,7 @@ _DOUBT_POWER, _MOST_DOUBT, _ALL_NOISE = 0.3, 0.75, 0.8
 # A quantile of the blocks' noise, in a video and in stills: a codec errs most in the few blocks of finest detail.
 _BUSY = {True: 0.92, False: 0.8}
 _EVEN = 1.4  # its ratio to the flattest blocks' where the noise is even
-_MOST_TEXTURE_GAIN = {True: 8.0, False: 3.0}  # in a video, and in stills
+_MOST_TEXTURE_GAIN = {True: 16.0, False: 3.0}  # in a video, and in stills
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
 _CODEC_ERROR_CODES = 2.0  # of 255
