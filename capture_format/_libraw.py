@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -66,10 +67,14 @@ def read(path: Path) -> Pixels:
 
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
-    with rawpy.RawPy() as raw:
-        raw.open_file(str(path))
-        check_frame_size(path, raw.sizes.raw_width, raw.sizes.raw_height)
-        yield raw
+    try:
+        with rawpy.RawPy() as raw:
+            raw.open_file(str(path))
+            check_frame_size(path, raw.sizes.raw_width, raw.sizes.raw_height)
+            yield raw
+    except rawpy.LibRawError as error:
+        error.args = tuple(map(os.fsdecode, error.args))  # LibRaw's messages are bytes
+        raise
 
 
 def _cfa(raw: Any) -> tuple[int, int, int, int] | None:

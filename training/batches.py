@@ -40,9 +40,10 @@ class Batch:
 def load(path: Path, target: str) -> Example | None:
     """Read an example; None if it lacks that target, or if its error is not of the noise's making."""
     with np.load(path) as file:
-        if target not in file or not np.square(file["clean"], dtype=np.float32).mean() < _MOST_ERROR**2:
+        clean = file["clean"]
+        if target not in file or not np.square(clean, dtype=np.float32).mean() < _MOST_ERROR**2:
             return None
-        weight, mix, clean = file["weight"], np.kron(file["mix"], np.eye(4, dtype=np.float32)), file["clean"]
+        weight, mix = file["weight"], np.kron(file["mix"], np.eye(4, dtype=np.float32))
         error = np.mean((clean * weight[..., None] @ mix.T) ** 2)
         unit = np.sqrt(error + _LEAST_ERROR**2 * np.mean(weight**2) * np.mean(mix**2) * len(mix) / 2)
         return Example(file["inputs"], file[target], weight / unit, mix)

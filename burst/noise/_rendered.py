@@ -47,6 +47,7 @@ _MOST_TEXTURE_GAIN = {True: 16.0, False: 3.0}  # in a video, and in stills
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
 _CODEC_ERROR_CODES = 2.0  # of 255
+_SIGNALS = np.linspace(0, 1, 256) ** 2  # at which `NoiseModel.level_gains` are given
 _LEVEL_SIGMA, _LEVEL_PRIOR = 0.06, 3.0  # in the signal's root; and in patches
 
 
@@ -78,10 +79,8 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     within = octave_energies(own, light, 1.0, noise, with_patterns=True)
     assert within is not None
     is_coded = any(path.suffix.lower() in VIDEO_SUFFIXES for path in aligned.capture.files)
-    gains, (calm, usual) = (
-        limited_growth(matched_gains(between), _MOST_GROWTH_BETWEEN),
-        np.quantile(between[0, :2].sum(0), (FLATTEST, _BUSY[is_coded])),
-    )
+    gains = limited_growth(matched_gains(between), _MOST_GROWTH_BETWEEN)
+    calm, usual = np.quantile(between[0, :2].sum(0), (FLATTEST, _BUSY[is_coded]))
     calm_share, edge_ratio = _scene_dependence(difference, light, noise, gains)
     is_flat = calm > _NOISE_SHARE * edge_ratio**0.2 * np.quantile(within[0, :2].sum(0), FLATTEST)
     luma_per_chroma = float(gains[0, 2] / gains[1:, 2].mean())
@@ -110,14 +109,18 @@ def _as_photons(noise: NoiseModel, level: float) -> np.ndarray:
 
     The scene's share of a difference does not fall there, and would have the shadows smoothed away.
     """
-    signals = np.linspace(0, 1, 256) ** 2
-    affine, photons = replace(noise, level_gains=None), (signals + _READ_LEVEL) / (level + _READ_LEVEL)
+    affine = replace(noise, level_gains=None)
     gains = [
-        np.minimum(noise.variance(signals, colour), noise.variance(level, colour) * photons)
-        / affine.variance(signals, colour)
+        np.minimum(noise.variance(_SIGNALS, colour), noise.variance(level, colour) * _photon_ratios(level))
+        / affine.variance(_SIGNALS, colour)
         for colour in range(3)
     ]
     return np.array(gains, np.float32)
+
+
+def _photon_ratios(level: float) -> np.ndarray:
+    """Return a sensor's variance at each of `_SIGNALS`, over that at `level`."""
+    return (_SIGNALS + _READ_LEVEL) / (level + _READ_LEVEL)
 
 
 def _scene_dependence(
@@ -153,11 +156,10 @@ def level_gains(points: np.ndarray, noise: NoiseModel, colour: int) -> np.ndarra
     for _ in range(4):  # what moved only ever adds variance, so high outliers count little
         weights = near / (1 + ((logs - curve) / np.where(logs > curve, 0.5, 1.5)) ** 4)
         curve = (weights @ logs / (weights.sum(1) + _LEVEL_PRIOR))[:, None]
-    gains, signals = np.exp(curve[:, 0]), np.linspace(0, 1, 256) ** 2
+    gains = np.exp(curve[:, 0])
     if len(points):
         # Nothing shows the noise in print or other small shadows, but there are fewer photons than in any patch.
         darkest = points[:, 0].min()
-        most = np.interp(darkest, signals, gains) * noise.variance(darkest, colour) / noise.variance(signals, colour)
-        most *= (signals + _READ_LEVEL) / (darkest + _READ_LEVEL)
-        gains = np.where(signals < darkest, np.minimum(gains, most), gains)
+        most = np.interp(darkest, _SIGNALS, gains) * noise.variance(darkest, colour) / noise.variance(_SIGNALS, colour)
+        gains = np.where(darkest > _SIGNALS, np.minimum(gains, most * _photon_ratios(darkest)), gains)
     return gains.astype(np.float32)

@@ -45,7 +45,5 @@ def decoding(file: str | os.PathLike[str], what: str) -> Iterator[None]:
     except Exception as error:
         if is_out_of_memory(error):
             raise
-        words = getattr(error, "strerror", None) or (error.args[0] if len(error.args) == 1 else error)
-        text = os.fsdecode(words) if isinstance(words, bytes) else str(words)  # LibRaw's are bytes
-        detail = " ".join(text.split())[:120] or type(error).__name__
+        detail = " ".join(str(getattr(error, "strerror", None) or error).split())[:120] or type(error).__name__
         raise CaptureError(file, f"is not a readable {what} ({detail})", "Copy it from its source again") from error
