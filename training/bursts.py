@@ -36,10 +36,10 @@ def random_view(photo: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def random_settings(rng: np.random.Generator) -> dict[str, Any]:
     """Return options for `simulate`: raw or rendered, 1 to 32 frames, daylight to very dark, hand-held or not."""
-    kind = rng.choice(["raw", "jpeg", "phone", "h264"], p=[0.58, 0.16, 0.19, 0.07])
+    kind = rng.choice(["raw", "jpeg", "phone", "h264"], p=[0.64, 0.14, 0.16, 0.06])
     is_raw = kind == "raw"
-    frames = rng.choice([1, 2, 3, 4, 6, 8, 12, 16, 32], p=[0.14, 0.03, 0.04, 0.1, 0.1, 0.33, 0.12, 0.13, 0.01])
-    dim = rng.uniform() < 0.8
+    frames = rng.choice([1, 2, 3, 4, 6, 8, 12, 16, 32], p=[0.1, 0.04, 0.07, 0.1, 0.1, 0.33, 0.12, 0.13, 0.01])
+    dim = rng.uniform() < (0.62 if is_raw else 0.8)
     noise = _log_uniform(rng, 0.02, 0.15 if is_raw else 0.08) if dim else _log_uniform(rng, 0.003, 0.02)
     options: dict[str, Any] = {
         "seed": int(rng.integers(2**62)),

@@ -13,11 +13,13 @@ from burst import merge, motion, noise, restore, sensor, simulate
 from burst._shared import srgb
 from capture_format import Burst
 from capture_format._shared.atomic import atomic_output
-from training.bursts import random_settings, random_view
+from training.bursts import SIZE, random_settings, random_view
 from training.grain import Grain
+from training.shapes import with_shapes
 
 _BURSTS_PER_PHOTO = 4  # in a row, since decoding a photo takes as long as a burst
 _RENDERINGS = 16
+_SHAPES_SHARE = 0.2
 _GRAINY_SHARE = 0.5  # of the JPEG bursts
 
 
@@ -34,6 +36,8 @@ def write_example(photos: list[Path], index: int, seed: int, path: Path, *, with
     """Write one example. It has a `clean` target, and if asked a `noisy` one, from a second take of the burst."""
     rng = np.random.default_rng([seed, index])
     view = random_view(_photo(photos[photo_index(index, len(photos))]), rng)
+    if rng.uniform() < _SHAPES_SHARE:
+        view = with_shapes(view, SIZE, rng)
     options, scale = random_settings(rng), 2 if rng.uniform() < 0.025 else 1
     preset = "best" if rng.uniform() < 0.2 else "balanced"
     if options.get("phone_processing"):  # its truth exists only at the frames' size

@@ -16,14 +16,7 @@ from burst.merge._groups import drawn_noise, with_more_noise
 from burst.merge._highlights import Estimate, Planes, with_highlights
 from burst.merge._plan import MergePlan
 from burst.merge._split_merge import CELL, SplitMerge
-from burst.merge._tile import (
-    at_scale,
-    estimate_tile,
-    grid_of,
-    operator_for,
-    solve_tile,
-    spline_values,
-)
+from burst.merge._tile import estimate_tile, grid_of, operator_for, regress_tile
 from burst.noise import clipping_biases, remove_clipping_bias
 from burst.sensor import LinearImage
 
@@ -110,8 +103,8 @@ def _regression(plan: MergePlan, tile: Tile) -> Planes:
         estimate, half_sum, _, frames = estimate_tile(plan, tile, operator)
         return estimate + half_sum, nothing, nothing, frames
     iterated = plan if plan.demosaics else replace(plan, cg_iterations=max(plan.cg_iterations, (4,), key=sum))
-    frames, image = solve_tile(iterated, tile, operator)
-    return at_scale(plan, spline_values(plan, image)), nothing, nothing, at_scale(plan, frames[None])
+    image, frames = regress_tile(iterated, tile, operator)
+    return image, nothing, nothing, frames
 
 
 def _unbiased(plan: MergePlan, tile: Tile) -> Planes:

@@ -11,6 +11,7 @@ import numpy as np
 
 from burst.merge._groups import split
 from burst.merge._robustness import WeightedFrame
+from burst.merge._root_curve import RootCurve
 from burst.noise import NoiseModel, Vst
 from burst.sensor import LinearImage
 
@@ -41,6 +42,8 @@ class MergePlan:
 
     On the finer grid that halves the iterations, but only at a high SNR.
     """
+    curve: RootCurve | None = field(default=None, repr=False)
+    """What the samples go through before they are fitted; None fits their radiance."""
     draws_noise: bool = False
     """Whether the noise sample is drawn from the model, since the halves' difference would not mirror it."""
     high_snr: bool = False

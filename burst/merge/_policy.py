@@ -17,19 +17,21 @@ from burst.merge._groups import are_even, split
 from burst.merge._highlights import HighlightLayer
 from burst.merge._layers import split_layers
 from burst.merge._plan import MergePlan
+from burst.merge._root_curve import RootCurve
 from burst.merge._settings import SETTINGS, MergeSettings
 from burst.merge._weigh import WeightedBurst
 from burst.noise import fit_vst
 
-_RESOLVED = 0.72
-"""Of the coarse grid's error. Noise alone gives about 0.78; in simulated bursts the finer grid then loses 0.5 dB."""
+_RESOLVED = 0.55
+"""Of the coarse grid's error. Noise alone gives about 0.8; in simulated bursts the finer grid then loses 1 dB."""
 # Of the merge, in the light that the scene's detail has.
 _DIM_SNR = 3.0  # below it, a directional demosaic follows the noise
 _HIGH_SNR = 25.0  # above it, resolution limits the result more than noise does
 # Of `MergePlan.subpixel_coherence`.
 _SPARSE = 0.2  # the samples leave gaps, which a kernel mean would blur
-_SHARED_NOISE = 0.3  # too few distinct offsets to resolve aliasing, or to give two halves that differ by all the noise
+_SHARED_NOISE = 0.3  # too few distinct offsets to give two halves that differ by all the noise
 _TRIPOD = 0.45  # the frames all but repeat one mosaic
+_UNRESOLVABLE = 0.6  # too few to resolve aliasing
 
 
 @use_threads()
@@ -78,9 +80,15 @@ def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
         return fine
     if not reference.is_mosaic:
         return coarse
-    coarse = _for_mosaic(coarse, float(snr), settings)
-    resolvable = settings.try_supersampling and high_snr and coarse.subpixel_coherence < _SHARED_NOISE
-    return fine if resolvable and _predicts_better(fine, coarse) else coarse
+    coarse, curve = _for_mosaic(coarse, float(snr), settings), RootCurve.fitted(noise, vst.neutral, sources)
+    if (
+        coarse.demosaics and coarse.cg_iterations and len(sources) > 1
+    ):  # the finer grid models the pixel's aperture, which adds up light
+        coarse = replace(coarse, curve=curve)
+    resolvable = settings.try_supersampling and high_snr and coarse.subpixel_coherence < _UNRESOLVABLE
+    if resolvable and _predicts_better(fine, coarse, curve):
+        return replace(fine, draws_noise=coarse.draws_noise)
+    return coarse
 
 
 def _for_mosaic(plan: MergePlan, snr: float, settings: MergeSettings) -> MergePlan:
@@ -95,11 +103,11 @@ def _for_mosaic(plan: MergePlan, snr: float, settings: MergeSettings) -> MergePl
     return replace(plan, cg_iterations=iterations, demosaics=steps > 0, draws_noise=plan.draws_noise or shared)
 
 
-def _predicts_better(fine: MergePlan, coarse: MergePlan) -> bool:
+def _predicts_better(fine: MergePlan, coarse: MergePlan, curve: RootCurve) -> bool:
     """Tell whether the costly finer grid predicts a frame that it has not seen markedly better."""
     height, width = coarse.shape
     shares = product((0.15, 0.35, 0.55, 0.75), (0.15, 0.45, 0.75))
     corners = [(int(height * y) // 4 * 4, int(width * x) // 4 * 4) for y, x in shares]
     probes = [Tile(top, left, top + 48, left + 48).clipped(coarse.shape) for top, left in corners]
-    errors = np.array(parallel_map(lambda probe: [held_out_error(each, probe) for each in (fine, coarse)], probes))
+    errors = np.array(parallel_map(lambda at: [held_out_error(each, at, curve) for each in (fine, coarse)], probes))
     return bool(errors[:, 0].sum() < _RESOLVED * errors[:, 1].sum())

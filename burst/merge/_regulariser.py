@@ -17,7 +17,7 @@ from burst.noise import NoiseModel
 # By zoom: the weights on luma and chroma, and how much a change of colour loosens chroma's.
 _WEIGHTS = {1: (0.08, 2.4, 3.0), 2: (0.06, 0.72, 6.0)}
 # By zoom: the variance, per squared gradient, of what even clean samples get wrong: misregistration and aliasing.
-_MODEL_ERROR = {1: 0.008, 2: 0.1}
+_MODEL_ERROR = {1: 0.008, 2: 0.01}
 _NEARBY = cv2.getGaussianKernel(5, 1.2)
 
 

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from burst.motion import AlignedBurst
+from burst.noise._line_means import LineMeans, line_means
 from burst.noise._model import NoiseModel
 
-_STRIPS, _MOST_FRAMES, _MOST_SAMPLES = 6, 12, 96
+_MOST_FRAMES = 12
+_SHIFT_ERROR_PX = 0.2
+_SLOPE = np.array([-3, -1, 1, 3]) / 10
 _TAPS = np.arange(-1, 3)
 _CURVATURE_SHARE = 0.1  # of a profile's second difference: what interpolating the scene may get wrong
 _MOST_BROAD_POWER = 2.25  # over that of the narrow bands; lines have amplifiers of their own, so offsets are white
@@ -23,6 +26,9 @@ class _Equations:
     lines: np.ndarray
     taps: np.ndarray
     values: np.ndarray
+    slope: np.ndarray
+    """What a pixel's error in the shift between the two `frames` adds."""
+    frames: np.ndarray
 
 
 def fixed_offsets(aligned: AlignedBurst, noise: NoiseModel, axis: int) -> np.ndarray | None:
@@ -35,12 +41,13 @@ def fixed_offsets(aligned: AlignedBurst, noise: NoiseModel, axis: int) -> np.nda
     chosen = [at for at, each in enumerate(aligned.frames) if 0.8 < each.frame.gain < 1.25][:_MOST_FRAMES]
     if len(chosen) < 4:
         return None
-    count, strips = aligned.reference_frame.frame.shape[axis], [_strips(aligned, at, axis) for at in chosen]
+    count, means = aligned.reference_frame.frame.shape[axis], line_means(aligned, noise, chosen, axis)
     pairs = [(a, b) for b in range(len(chosen)) for a in range(max(b - 6, 0), b)]
-    equations = {(a, b): _between(strips[a], strips[b], noise) for a, b in pairs}
+    equations = {(a, b, colour): _between(means, a, b, colour) for a, b in pairs for colour in range(3)}
     loose = float(noise.variance(0.02))
     first, second = (
-        _solved([each for (a, b), each in equations.items() if a % 2 == b % 2 == half], count, loose) for half in (0, 1)
+        _solved([each for (a, b, _), each in equations.items() if a % 2 == b % 2 == half], count, loose)
+        for half in (0, 1)
     )
     shared = float(np.mean(first * second))
     if shared <= _LEAST_AGREEMENT * np.mean(first**2 + second**2) / 2:
@@ -64,56 +71,41 @@ def _without_drift(offsets: np.ndarray) -> np.ndarray:
     return idct(spectrum, norm="ortho")
 
 
-def _strips(aligned: AlignedBurst, at: int, axis: int) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return green's mean along each line of some strips of the scene; where the reference's lines are; the count."""
-    frame = aligned.frames[at].frame
-    data, greens = frame.pixels.data, frame.sites[frame.sites[:, 2] == 1, :2]
-    codes, greens = (data, greens) if axis == 0 else (data.T, greens[:, ::-1])
-    length, breadth = codes.shape
-    width = int(0.9 * breadth / _STRIPS) // 2 * 2
-    lines, step = np.arange(length), 2 * -(-width // (2 * _MOST_SAMPLES))
-    profiles, places = np.full((2, _STRIPS, length), np.nan)
-    for strip, middle in enumerate(breadth / 2 + (np.arange(_STRIPS) - (_STRIPS - 1) / 2) * width):
-        points = np.column_stack([np.full(length, middle), lines]).astype(np.float32)[:, :: 1 - 2 * axis]
-        across, along = (points + aligned.flows[at].at_points(points))[:, :: 1 - 2 * axis].T
-        start, places[strip] = round(float(np.median(across)) / 2 - width / 4) * 2, along
-        if 0 <= start <= breadth - width:
-            for line, first in greens:
-                part = codes[line::2, start + first : start + width : step]
-                clipped = part.max(1) >= frame.pixels.white
-                clipped &= (part >= frame.pixels.white).mean(1) > 0.2
-                profiles[strip, line::2] = np.where(clipped, np.nan, frame.light(part).mean(1) * frame.gain)
-    return profiles, places, width // step
-
-
-def _between(
-    first: tuple[np.ndarray, np.ndarray, int], second: tuple[np.ndarray, np.ndarray, int], noise: NoiseModel
-) -> _Equations:
-    (ours, our_places, samples), (theirs, their_places, _) = first, second
-    lines = np.arange(ours.shape[1])
-    target = lines + np.array([np.interp(lines, a, b - a) for a, b in zip(our_places, their_places, strict=True)])
-    strip, line = np.nonzero((target >= 1) & (target < len(lines) - 2))
-    whole, share = np.divmod(target[strip, line], 1)
-    others, distance = whole.astype(int)[:, None] + _TAPS, abs(share[:, None] - _TAPS)
+def _between(means: list[LineMeans], first: int, second: int, colour: int) -> _Equations:
+    """Compare each line of one frame with the other frame's, interpolated to the same place in the scene."""
+    ours, theirs, lines = means[first], means[second], np.arange(means[first].places.shape[1])
+    target = lines + np.array([np.interp(lines, a, b - a) for a, b in zip(ours.places, theirs.places, strict=True)])
+    step = 1 if colour == 1 else 2
+    start = 0 if colour == 1 else int(np.isfinite(theirs.means[colour, :, 1::2]).any())
+    is_inside = (target >= 2 * step) & (target < len(lines) - 2 * step)
+    strip, line = np.nonzero(is_inside & np.isfinite(ours.means[colour]))
+    whole, share = np.divmod((target[strip, line] - start) / step, 1)
+    others, distance = start + step * (whole.astype(int)[:, None] + _TAPS), abs(share[:, None] - _TAPS)
     taps = np.where(distance < 1, (1.5 * distance - 2.5) * distance**2 + 1, -0.5 * (distance - 1) * (distance - 2) ** 2)
-    near, own = theirs[strip[:, None], others], ours[strip, line]
+    near, own = theirs.means[colour, strip[:, None], others], ours.means[colour, strip, line]
     curvature = abs(np.diff(near, 2)).max(1) * 4 * share * (1 - share)
-    sigma = np.sqrt(2 * noise.variance(own) / samples + (_CURVATURE_SHARE * curvature) ** 2)
+    sigma = np.sqrt(2 * ours.variances[colour, strip, line] + (_CURVATURE_SHARE * curvature) ** 2)
     values = (own - (near * taps).sum(1)) / sigma
     keep = np.isfinite(values)
-    taps = np.column_stack([np.ones_like(own), -taps]) / sigma[:, None]
-    return _Equations(np.column_stack([line, others])[keep], taps[keep], values[keep])
+    own_taps = np.column_stack([np.ones_like(own), -taps]) / sigma[:, None]
+    slope = near @ _SLOPE / step / sigma
+    frames = np.tile([first, second], (keep.sum(), 1))
+    return _Equations(np.column_stack([line, others])[keep], own_taps[keep], values[keep], slope[keep], frames)
 
 
 def _solved(equations: list[_Equations], count: int, prior_variance: float) -> np.ndarray:
+    """Return the offsets. Each frame's shift is solved for too, since banding pulls the registration towards none."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    lines, taps, values = (np.concatenate(parts) for parts in zip(*(vars(e).values() for e in equations), strict=True))
-    design = sparse.csr_array((taps.ravel(), lines.ravel(), np.arange(len(values) + 1) * 5), (len(values), count))
-    weights, offsets = np.ones(len(values)), np.zeros(count)
+    lines, taps, values, slope, frames = map(np.concatenate, zip(*(vars(e).values() for e in equations), strict=True))
+    unknowns, terms = np.hstack([lines, count + frames]), np.column_stack([taps, slope, -slope])
+    prior = np.concatenate([np.full(count, 1 / prior_variance), np.full(_MOST_FRAMES, _SHIFT_ERROR_PX**-2)])
+    starts = np.arange(len(values) + 1) * terms.shape[1]
+    design = sparse.csr_array((terms.ravel(), unknowns.ravel(), starts), (len(values), len(prior)))
+    weights, solution = np.ones(len(values)), np.zeros(len(prior))
     for _ in range(2):  # the second time without what moved
         weighted = design.T * weights
-        offsets = spsolve((weighted @ design + sparse.eye_array(count) / prior_variance).tocsc(), weighted @ values)
-        weights = 1 / (1 + (values - design @ offsets) ** 2 / 9)
-    return offsets
+        solution = spsolve((weighted @ design + sparse.diags_array(prior)).tocsc(), weighted @ values)
+        weights = 1 / (1 + (values - design @ solution) ** 2 / 9)
+    return solution[:count]
