@@ -73,11 +73,15 @@ def _failed(
     plan: MergePlan, ours: list[np.ndarray], alone: list[np.ndarray], energy: np.ndarray, excess: np.ndarray
 ) -> np.ndarray:
     """Return, per CELL, the share that the reference alone should have."""
-    uncertainty: np.ndarray = np.zeros_like(energy)
     if plan.sources[0].frame.is_mosaic:  # one mosaic errs too, in the colours that it did not sample
-        apart = _windowed((_distance(plan, ours, alone) - energy)[None])[0]
-        uncertainty = _OWN_ERROR * np.maximum(apart - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
-    failed = (excess / (excess + _KEPT_NOISE + uncertainty * _SIZES_PX)).max(0)
+        apart, broad, seen = _windowed(np.stack([*_distances(plan, ours, alone), energy]))
+        uncertainty = _OWN_ERROR * np.maximum(apart - seen - _UNSEEN * excess[0] - _KEPT_NOISE, 0)
+        failed = (excess / (excess + _KEPT_NOISE + uncertainty * _SIZES_PX)).max(0)
+        # A ghost can hide between the reference's samples; but a demosaic keeps the mean light, and a ghost does not.
+        broad = np.maximum(broad - _BY_CHANCE[-1], 0)
+        failed = np.maximum(failed, broad / (broad + _KEPT_NOISE + apart))
+    else:
+        failed = (excess / (excess + _KEPT_NOISE)).max(0)
     return np.maximum(failed - _LEAST_SHARE, 0) / (1 - _LEAST_SHARE)
 
 
@@ -160,11 +164,12 @@ def _residual_energies(plan: MergePlan, grid: Tile, planes: Planes) -> np.ndarra
     return energies / gains[:, None, None] / np.float32(plan.noise.texture_gain)
 
 
-def _distance(plan: MergePlan, first: list[np.ndarray], second: list[np.ndarray]) -> np.ndarray:
-    """Return, per CELL, the mean square of two estimates' difference over a frame's noise."""
+def _distances(plan: MergePlan, first: list[np.ndarray], second: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return, per CELL and over a frame's noise, the mean square of two estimates' difference and that of its mean."""
     difference = _on_frame(plan, first[0] + first[1] - second[0] - second[1])
-    squares = (difference * difference * _precision(plan, _on_frame(plan, first[0]))).mean(0, keepdims=True)
-    return halved(halved(squares))[0]
+    difference *= np.sqrt(_precision(plan, _on_frame(plan, (first[0] + second[0]) / 2)))
+    means = np.tensordot(plan.sources[0].frame.density.astype(np.float32), halved(halved(difference)), 1)
+    return halved(halved(difference * difference)).mean(0), (CELL * means) ** 2
 
 
 @precompiled

@@ -20,6 +20,8 @@ from burst.merge._tile import estimate_tile, grid_of, operator_for, regress_tile
 from burst.noise import clipping_biases, remove_clipping_bias
 from burst.sensor import LinearImage
 
+_LONE, _BOTH_HALVES = 1.3, 3.2  # in frames
+
 
 @use_threads()
 def fuse(plan: MergePlan, *, out: np.ndarray | None = None) -> LinearImage:
@@ -139,6 +141,7 @@ def _fill(plan: MergePlan, out: SplitMerge, tile: Tile, fallback: np.ndarray) ->
     variance = np.stack([spread.variance(small[colour], colour) for colour in range(3)]) / small[3]
     out.variance[:, *cells.slices] = plan.vst.variance(small[:3], variance)
     out.frame_count[cells.slices] = count = small[3] / plan.heaviest
-    out.split_valid[cells.slices] = (small[:3].max(0) < 0.95 * plan.template.clip_level) & (
-        plan.draws_noise | (count > 3.2)
-    )
+    # Where the reference stands alone, the self-check has drawn its noise.
+    is_drawn = plan.draws_noise | (small[3] < _LONE * plan.sources[plan.kept_reference].full_weight)
+    is_unclipped = small[:3].max(0) < 0.95 * plan.template.clip_level
+    out.split_valid[cells.slices] = is_unclipped & (is_drawn | (count > _BOTH_HALVES))

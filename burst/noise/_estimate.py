@@ -24,6 +24,9 @@ _READ_LEVELS = 0.001, 0.05  # the range of the signal at which a camera's read n
 _MOST_READ_ELECTRONS = 5.0  # a phone's sensor has one to four
 _LEAST_PATCHES, _CORRELATION_BY_CHANCE = 30, 0.07
 _FEWEST_SHARE, _ALL_CLIPPED = 0.1, 0.995
+_USUAL_LEVELS = 0.15, 0.85  # quantiles of the scene's light
+_DETAIL_SLACK, _STATED_SLACK = 1.3, 1.2
+_RESTLESS = 1.5  # the variance between frames over that within one, past which more than noise tells them apart
 _MOST_CORRELATION = 0.3  # more may as well be a scene that changes slowly
 
 
@@ -33,6 +36,7 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
 
     A mosaic's colours have one amplifier, and so one model. With a single frame, or tiny ones, the result is `known`
     if that is given, else a raw file's own noise profile, else an estimate from the frame's finest detail.
+    The first two also bound the noise of mosaics that differ everywhere by more than noise.
     """
     decoded_frames, reference = aligned.frames, aligned.kept_reference
     frame = decoded_frames[reference].frame
@@ -52,12 +56,31 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
         measured = replace(measured, level_gains=np.array(gains), frame_correlation=correlations[1])
         return with_spectrum(measured, aligned, alike)
     # A sensor's noise is white, so one frame's finest detail bounds it. What differs by more is blur or motion.
-    measured = bounded_by_calm(measured, frame, _spread(frame.shape, 16, 40))
-    level = float(decoded_frames[reference].grey[::8, ::8].mean())
-    share = min(1.3 * float(alone.variance(level) / measured.variance(level)), 1)
+    levels = np.quantile(decoded_frames[reference].grey[::3, ::3], _USUAL_LEVELS).astype(float).clip(0, 1) + np.array([0, 1e-3])
+    is_still = (measured.variance(levels) < _RESTLESS * alone.variance(levels)).all()
+    measured = _bounded(bounded_by_calm(measured, frame, _spread(frame.shape, 16, 40)), alone, levels, _DETAIL_SLACK)
     if (floor := cut_level(frame)) is not None:
         measured = _uncut(measured, floor, frame)
-    return _with_photons(replace(measured, shot=measured.shot * share, read=measured.read * share))
+    if not is_still and (stated := known or _stated(frame)):  # both measurements are then only upper bounds
+        measured = _bounded(measured, stated, levels, _STATED_SLACK)
+    return _with_photons(measured)
+
+
+def _bounded(noise: NoiseModel, bound: NoiseModel, levels: np.ndarray, slack: float) -> NoiseModel:
+    """Lower a mosaic's model to `slack` times another, at a dark and a bright level."""
+    ours, most = noise.variance(levels), slack * bound.variance(levels)
+    if (ours <= most).all():
+        return noise
+    dark, bright = np.minimum(ours, most)
+    shot = (bright - dark) / (levels[1] - levels[0])
+    return replace(noise, shot=np.full(3, shot), read=np.full(3, dark - shot * levels[0]))
+
+
+def _stated(frame: LinearFrame) -> NoiseModel | None:
+    if not frame.pixels.noise_profile:
+        return None
+    shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
+    return NoiseModel(shot, np.maximum(read, shot * 1e-3))
 
 
 def _with_photons(noise: NoiseModel) -> NoiseModel:
@@ -76,9 +99,7 @@ def _without_comparison(frame: LinearFrame, alone: NoiseModel, known: NoiseModel
     if not frame.is_mosaic and not frame.pixels.noise_profile:
         return replace(with_own_spectrum(known or alone, frame), is_measured=known is not None)
     floor = cut_level(frame) if frame.is_mosaic else None
-    if known is None and frame.pixels.noise_profile:
-        shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
-        known = NoiseModel(shot, np.maximum(read, shot * 1e-3))
+    known = known or _stated(frame)
     return replace(known, floor=floor) if known else alone if floor is None else _uncut(alone, floor, frame)
 
 
