@@ -63,6 +63,8 @@ def splat(
             share = simd.load8(weight, at) * near * _in_strip()
             x0, x1, x2, x3 = spline(simd.minimum(simd.maximum(tx, -0.5), 1.5))
             y0, y1, y2, y3 = spline(simd.minimum(simd.maximum(_twice(ty, ty), -0.5), 1.5))
+            if not predict:  # a stretched cubic dips below zero, and a mean's weights must not cancel
+                x0, x3, y0, y3 = simd.maximum(x0, 0), simd.maximum(x3, 0), simd.maximum(y0, 0), simd.maximum(y3, 0)
             first, second, share = simd.interleave(x0, x1), simd.interleave(x2, x3), _twice(share, share)
             for site in range(len(sites)):
                 i = (sites[site, 2] * height + top - 1 + sites[site, 0]) * width + left - 1 + sites[site, 1]
