@@ -17,5 +17,6 @@ from ._projections import projection_filter_width as projection_filter_width
 from ._projections import register_projections as register_projections
 from ._refine import Registration as Registration
 from ._register import register as register
+from ._register import with_motion_from as with_motion_from
 from ._search import match as match
 from ._tracks import SqrtTransform as SqrtTransform

@@ -12,14 +12,15 @@ from burst.imu import CameraPrior, camera_prior
 from burst.motion._aligned import AlignedBurst
 from burst.motion._coarse import align_coarsely
 from burst.motion._exposure import guess_exposures, light_levels
-from burst.motion._flow import flow_from_reference
+from burst.motion._flow import FlowField, flow_from_reference
 from burst.motion._logs import Logs
+from burst.motion._model import GlobalMotion
 from burst.motion._patches import Plane
 from burst.motion._refine import refine_motion
 from burst.motion._repeats import repeated_frames
 from burst.motion._select import compare_with_reference, sharpness
 from burst.motion._tracks import SqrtTransform, textured_points
-from burst.sensor import DecodedBurst
+from burst.sensor import DecodedBurst, DecodedFrame
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,25 @@ def register(
     return aligned
 
 
+def with_motion_from(aligned: AlignedBurst, frames: list[DecodedFrame]) -> AlignedBurst:
+    """Return the burst with its motion found anew, on cleaner copies of its frames."""
+    if (tracks := aligned.registration.tracks) is None:
+        return aligned
+    reference, logs = aligned.kept_reference, Logs(aligned.capture, np.array(aligned.indices), aligned.prior)
+    planes, transform = [Plane(each.frame.patches, each.frame.shape) for each in frames], _transform(frames, reference)
+    coarse = align_coarsely([each.grey for each in frames], frames[0].factor, transform, logs, reference)
+    registration = refine_motion(planes, tracks.points, transform, coarse, logs, _SETTINGS["balanced"].passes)
+    return replace(aligned, registration=registration, flows=_flows(registration.motion))
+
+
+def _transform(frames: list[DecodedFrame], position: int) -> SqrtTransform:
+    return SqrtTransform.for_frame(frames[position].grey, white=min(each.frame.gain for each in frames))
+
+
+def _flows(motion: GlobalMotion) -> list[FlowField]:
+    return parallel_map(lambda kept_index: flow_from_reference(motion, kept_index), range(len(motion.corrections)))
+
+
 def _without_repeats(decoded: DecodedBurst, reference: int | None) -> DecodedBurst:
     repeats, frames = repeated_frames(decoded.frames, reference), decoded.capture.frames
     skipped = decoded.skipped | {index: f"it repeats {frames[original].name}" for index, original in repeats.items()}
@@ -75,7 +95,7 @@ def _registered(
     guesses = guess_exposures(decoded.frames, levels, position)
     frames = [guess.of_frame(each) for each, guess in zip(decoded.frames, guesses, strict=True)]
     grey, factor = frames[position].grey, frames[position].factor
-    transform = SqrtTransform.for_frame(grey, white=min(each.frame.gain for each in frames))
+    transform = _transform(frames, position)
     logs = Logs(decoded.capture, np.array(decoded.indices), prior)
     coarse = align_coarsely([each.grey for each in frames], factor, transform, logs, position)
     exposures, outlier_frames = compare_with_reference(decoded.frames, guesses, coarse.motion)
@@ -87,7 +107,7 @@ def _registered(
     points = textured_points(transform(grey), factor, 1, settings.n_patches)
     logs = replace(logs, indices=logs.indices[kept])
     registration = refine_motion(planes, points, transform, coarse.take(kept), logs, settings.passes)
-    flows = parallel_map(lambda kept_index: flow_from_reference(registration.motion, kept_index), range(len(frames)))
+    flows = _flows(registration.motion)
     return AlignedBurst(
         capture=decoded.capture, skipped=skipped, prior=prior, frames=frames, registration=registration, flows=flows
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from burst._shared.parallel import parallel_map, use_threads
-from burst.motion import AlignedBurst
+from burst.motion import AlignedBurst, with_motion_from
 from burst.noise._agreement import improves_agreement
 from burst.noise._banding import fixed_offsets
 from burst.noise._defects import find_defects, replacements_for
@@ -34,10 +34,14 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
     offsets = _if_earned(aligned, noise, _offsets(aligned, noise) if is_mosaic else unchanged, "offsets")
     gains = _if_earned(aligned, noise, flicker_gains(aligned) or unchanged, "gains")
 
-    def corrected(at: int) -> DecodedFrame:
-        return aligned.frames[at].corrected(DefectCorrection(*repairs[at], offsets[at], gains[at]), overwrite=overwrite)
+    def corrected(*, overwrite: bool) -> list[DecodedFrame]:
+        corrections = [DefectCorrection(*repairs[at], offsets[at], gains[at]) for at in range(count)]
+        return parallel_map(lambda at: aligned.frames[at].corrected(corrections[at], overwrite=overwrite), range(count))
 
-    return replace(aligned, frames=parallel_map(corrected, range(count)))
+    if any(profile is not None for profile in gains[0]):  # the bands have pulled the motion, and that the gains
+        aligned = with_motion_from(aligned, corrected(overwrite=False))
+        gains = flicker_gains(aligned) or gains
+    return replace(aligned, frames=corrected(overwrite=overwrite))
 
 
 def _if_earned(aligned: AlignedBurst, noise: NoiseModel, profiles: list[Profiles], kind: str) -> list[Profiles]:

@@ -10,6 +10,7 @@ from burst._shared.parallel import Tile
 
 Profiles = tuple[np.ndarray | None, np.ndarray | None]
 """A float32 value for each row and one for each column; None where that axis has nothing to correct."""
+_CLIPPED = 0.995
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,18 @@ class DefectCorrection:
             planes[:, y[inside], x[inside]] = self.replacements[first:last][inside].T * gain
         self.level(planes, box, gain)
 
+    def steady(self, patches: np.ndarray, corners: np.ndarray, gain: float) -> None:
+        """Take flicker out of square patches, at (x, y) `corners`, in place."""
+        for axis, profile in enumerate(self.gains):
+            if profile is not None:
+                gains = profile.take(corners[:, 1 - axis, None] + np.arange(patches.shape[1]), mode="clip")
+                np.multiply(patches, np.expand_dims(gains, 2 - axis), out=patches, where=patches < _CLIPPED * gain)
+
     def level(self, planes: np.ndarray, box: Tile, gain: float, factor: int = 1) -> None:
         """Take banding and flicker out of (..., h, w) planes that are binned by `factor`. What is clipped stays so."""
         if all(profile is None for profile in (*self.offsets, *self.gains)):
             return
-        spans, unclipped = ((box.top, box.bottom), (box.left, box.right)), planes < 0.995 * gain
+        spans, unclipped = ((box.top, box.bottom), (box.left, box.right)), planes < _CLIPPED * gain
 
         def along(profile: np.ndarray, axis: int) -> np.ndarray:
             values = profile.take(np.arange(*np.multiply(spans[axis], factor)), mode="clip")

@@ -112,13 +112,20 @@ class LinearFrame:
         return np.stack([black, self.gain / (self.pixels.white - black)], 1).astype(np.float32)
 
     def patches(self, corners: np.ndarray, size: int, channel: int | None = None) -> np.ndarray:
-        """Return (n, size, size) radiance at the (x, y) `corners`: the mosaic itself, or grey or one channel of RGB."""
+        """Return (n, size, size) radiance at the (x, y) `corners`: the mosaic itself, or grey or one channel of RGB.
+
+        Of the frame's correction, only the gains against flicker are applied.
+        """
         pixels = self.pixels
-        if not self.is_mosaic:
+        if self.is_mosaic:
+            black = sum(pixels.black) / 4
+            patches = scaled_patches(pixels.data, corners, size, black, self.gain / (pixels.white - black))
+        else:
             mix = _GREY if channel is None else np.eye(3, dtype=np.float32)[channel]
-            return looked_up_patches(pixels.data, corners, size, self.tables[:3] * mix[:, None])
-        black = sum(pixels.black) / 4
-        return scaled_patches(pixels.data, corners, size, black, self.gain / (pixels.white - black))
+            patches = looked_up_patches(pixels.data, corners, size, self.tables[:3] * mix[:, None])
+        if self.correction:
+            self.correction.steady(patches, corners, self.gain)
+        return patches
 
 
 @lru_cache
