@@ -14,6 +14,7 @@ from burst.noise._calm import bounded_by_calm
 from burst.noise._clipping_bias import cut_level, uncut_noise
 from burst.noise._model import NoiseModel, fit_noise
 from burst.noise._one_frame import with_own_spectrum
+from burst.noise._priors import bounded, stated_noise, with_likely_read, with_photons
 from burst.noise._rendered import level_gains, with_spectrum
 from burst.sensor import LinearFrame
 from capture_format import Pixels
@@ -21,7 +22,6 @@ from capture_format import Pixels
 _SIGMA = 0.8
 _MOST_FRAMES = 6
 _READ_LEVELS = 0.001, 0.05  # the range of the signal at which a camera's read noise equals its shot noise
-_MOST_READ_ELECTRONS = 5.0  # a phone's sensor has one to four
 _LEAST_PATCHES, _CORRELATION_BY_CHANCE = 30, 0.07
 _FEWEST_SHARE, _ALL_CLIPPED = 0.1, 0.995
 _USUAL_LEVELS = 0.15, 0.85  # quantiles of the scene's light
@@ -56,50 +56,24 @@ def estimate_noise(aligned: AlignedBurst, *, known: NoiseModel | None = None) ->
         measured = replace(measured, level_gains=np.array(gains), frame_correlation=correlations[1])
         return with_spectrum(measured, aligned, alike)
     # A sensor's noise is white, so one frame's finest detail bounds it. What differs by more is blur or motion.
-    levels = np.quantile(decoded_frames[reference].grey[::3, ::3], _USUAL_LEVELS).astype(float).clip(0, 1) + np.array([0, 1e-3])
+    levels = np.quantile(decoded_frames[reference].grey[::3, ::3], _USUAL_LEVELS).astype(float).clip(0, 1) + np.array(
+        [0, 1e-3]
+    )
     is_still = (measured.variance(levels) < _RESTLESS * alone.variance(levels)).all()
-    measured = _bounded(bounded_by_calm(measured, frame, _spread(frame.shape, 16, 40)), alone, levels, _DETAIL_SLACK)
+    measured = bounded(bounded_by_calm(measured, frame, _spread(frame.shape, 16, 40)), alone, levels, _DETAIL_SLACK)
     if (floor := cut_level(frame)) is not None:
         measured = _uncut(measured, floor, frame)
-    if not is_still and (stated := known or _stated(frame)):  # both measurements are then only upper bounds
-        measured = _bounded(measured, stated, levels, _STATED_SLACK)
-    return _with_photons(measured)
-
-
-def _bounded(noise: NoiseModel, bound: NoiseModel, levels: np.ndarray, slack: float) -> NoiseModel:
-    """Lower a mosaic's model to `slack` times another, at a dark and a bright level."""
-    ours, most = noise.variance(levels), slack * bound.variance(levels)
-    if (ours <= most).all():
-        return noise
-    dark, bright = np.minimum(ours, most)
-    shot = (bright - dark) / (levels[1] - levels[0])
-    return replace(noise, shot=np.full(3, shot), read=np.full(3, dark - shot * levels[0]))
-
-
-def _stated(frame: LinearFrame) -> NoiseModel | None:
-    if not frame.pixels.noise_profile:
-        return None
-    shot, read = np.resize(frame.pixels.noise_profile, (3, 2)).T
-    return NoiseModel(shot, np.maximum(read, shot * 1e-3))
-
-
-def _with_photons(noise: NoiseModel) -> NoiseModel:
-    """Give a model the least shot noise that a sensor has, where the scene is too dark to have shown any."""
-    least = np.sqrt(noise.read) / _MOST_READ_ELECTRONS
-    if (
-        noise.points is None
-        or not len(noise.points)
-        or np.quantile(noise.points[:, 0], 0.98) * least[1] > noise.read[1]
-    ):
-        return noise
-    return replace(noise, shot=np.maximum(noise.shot, least))
+    stated = known or stated_noise(frame)
+    if stated and not is_still:  # both measurements are then only upper bounds
+        measured = bounded(measured, stated, levels, _STATED_SLACK)
+    return with_photons(with_likely_read(measured, stated))
 
 
 def _without_comparison(frame: LinearFrame, alone: NoiseModel, known: NoiseModel | None) -> NoiseModel:
     if not frame.is_mosaic and not frame.pixels.noise_profile:
         return replace(with_own_spectrum(known or alone, frame), is_measured=known is not None)
     floor = cut_level(frame) if frame.is_mosaic else None
-    known = known or _stated(frame)
+    known = known or stated_noise(frame)
     return replace(known, floor=floor) if known else alone if floor is None else _uncut(alone, floor, frame)
 
 
