@@ -22,8 +22,9 @@ from burst.merge._settings import SETTINGS, MergeSettings
 from burst.merge._weigh import WeightedBurst
 from burst.noise import fit_vst
 
-_RESOLVED = 0.55
+_RESOLVED = 0.62
 """Of the coarse grid's error. Noise alone gives about 0.8; in simulated bursts the finer grid then loses 1 dB."""
+_FEW_FRAMES = 4  # they leave the finer grid more to fill in, and each step costs less
 # Of the merge, in the light that the scene's detail has.
 _DIM_SNR = 3.0  # below it, a directional demosaic follows the noise
 _HIGH_SNR = 25.0  # above it, resolution limits the result more than noise does
@@ -74,7 +75,8 @@ def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
         draws_noise=uneven or not noise.is_measured,  # the halves would differ by some of the scene too
         high_snr=high_snr,
     )
-    steps = (10 if not high_snr else 7 if scale == 2 else 5) + sum(settings.least_cg_iterations) // 2
+    steps = 10 if not high_snr or len(sources) <= _FEW_FRAMES else 7 if scale == 2 else 5
+    steps += sum(settings.least_cg_iterations) // 2
     fine = replace(coarse, supersampling=2, cg_iterations=(steps,), demosaics=high_snr)
     if scale == 2:
         return fine

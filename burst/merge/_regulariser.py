@@ -14,14 +14,16 @@ from burst._shared.separable import empty, filtered
 from burst._shared.structure_tensor import structure_tensor
 from burst.noise import NoiseModel
 
-# By zoom: the weights on luma and chroma, and how much a change of colour loosens chroma's.
-_WEIGHTS = {1: (0.08, 2.4, 3.0), 2: (0.06, 0.72, 6.0)}
-# By zoom: the variance, per squared gradient, of what even clean samples get wrong: misregistration and aliasing.
-_MODEL_ERROR = {1: 0.008, 2: 0.01}
+# The weights on luma and chroma; how much a change of colour loosens chroma's; and the variance, per squared gradient,
+# of what even clean samples get wrong: misregistration and aliasing. By supersampling and the output's scale, since a
+# fine grid that is averaged down can follow the samples far more closely than one that is shown.
+_WEIGHTS = {(1, 1): (0.08, 2.4, 3.0, 0.008), (2, 1): (0.035, 1.5, 6.0, 0.004), (2, 2): (0.06, 0.72, 6.0, 0.1)}
 _NEARBY = cv2.getGaussianKernel(5, 1.2)
 
 
-def regulariser_weights(opponent: np.ndarray, frames: np.ndarray, noise: NoiseModel, supersampling: int) -> np.ndarray:
+def regulariser_weights(
+    opponent: np.ndarray, frames: np.ndarray, noise: NoiseModel, supersampling: int, scale: int = 1
+) -> np.ndarray:
     """Return how firmly each pixel is held to its neighbours right, down and diagonally down: (luma and chroma, 4, h,
     w).
 
@@ -30,13 +32,7 @@ def regulariser_weights(opponent: np.ndarray, frames: np.ndarray, noise: NoiseMo
     slopes, links = empty((4, *frames.shape)), empty((2, 4, *frames.shape))
     _slopes(opponent, slopes)
     tensor, around = structure_tensor(slopes[0], slopes[1], _NEARBY), filtered(slopes[2:], _NEARBY)
-    numbers = (
-        *_WEIGHTS[supersampling],
-        _MODEL_ERROR[supersampling],
-        noise.shot[1],
-        noise.variance(0.0),
-        supersampling**-2,
-    )
+    numbers = *_WEIGHTS[supersampling, scale], noise.shot[1], noise.variance(0.0), supersampling**-2
     _ties(tensor, around, frames, *map(np.float32, numbers), links)
     return links
 

@@ -32,6 +32,7 @@ class Problem:
     noise: NoiseModel
     neutral: np.ndarray
     starts_blurred: bool
+    output_scale: int = 1
 
 
 def kernel_mean(
@@ -100,7 +101,7 @@ def refine(problem: Problem, image: np.ndarray, iterations: int) -> np.ndarray:
     """Steer the prior by `image`, a grid of B-spline coefficients, and improve it in place."""
     operator, mixing = problem.operator, (OPPONENT / problem.neutral).astype(np.float32)
     opponent, direction, scale = mixed(mixing, image), zeros(image.shape), empty(image.shape)
-    links = regulariser_weights(opponent, problem.frames, problem.noise, operator.supersampling)
+    links = regulariser_weights(opponent, problem.frames, problem.noise, operator.supersampling, problem.output_scale)
     # The preconditioner: a diagonal, and a sharpening that roughly undoes the spline's blur.
     own_share, sharpening = (
         (0.35, 0.15) if operator.supersampling == 1 else (0.2, 0.1) if problem.starts_blurred else (0.35, 0.0)

@@ -57,7 +57,7 @@ def solve_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.
     if plan.cg_iterations:
         solved, area = np.zeros_like(frames), tile.grown(HALO).scaled(plan.supersampling).within(grid)
         solved[area] = frames[area]
-        problem = Problem(operator, density, solved, noise, neutral, not plan.demosaics)
+        problem = Problem(operator, density, solved, noise, neutral, not plan.demosaics, plan.scale)
         for iterations in plan.cg_iterations:
             image = refine(problem, image, iterations)
     return frames, image
