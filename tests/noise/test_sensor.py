@@ -75,3 +75,32 @@ def test_parallax_does_not_pass_for_broad_bands(shoot, seed):
     options = {"fence_distance_m": 0.4, "noise": 0.014, "shake_rad_s": 0.1, "brightness": 1.0}
     aligned = register(decode(shoot(seed=seed, column_banding=0.006, **options).capture, reference=0))
     assert fixed_offsets(aligned, estimate_noise(aligned), 1).std() == pytest.approx(0.006, rel=0.18)
+
+
+@pytest.mark.parametrize(("option", "axis"), [("row_banding", 0), ("column_banding", 1)])
+def test_fixed_banding_is_found(shoot, option, axis):
+    options = {"noise": 0.04, "shake_rad_s": 0.1, "seed": 4}
+    plain, banded = (shoot(**options, **{option: sigma}).capture for sigma in (0, 0.008))
+    before, after = plain.frames[0].read(), banded.frames[0].read()
+    planted = (after.data.astype(float) - before.data).mean(1 - axis) / (before.white - before.black[0])
+    aligned = register(decode(banded, reference=0))
+    assert np.std(fixed_offsets(aligned, estimate_noise(aligned), axis) - planted) < 0.19 * planted.std()
+
+
+@pytest.mark.parametrize("scene", [{"pattern": "page"}, {"fence_distance_m": 0.4, "shake_rad_s": 0.1}], ids=str)
+def test_the_noise_in_shadows_is_right_where_no_patch_is_dark_and_calm(shoot, scene):
+    simulation = shoot(noise=0.006, **scene)
+    shot, read = simulation.truth.noise_profile
+    noise = estimate_noise(register(decode(simulation.capture, reference=0)))
+    assert 0.6 < noise.variance(0.005) / (shot * 0.005 + read) < 2
+
+
+def test_flicker_does_not_pull_the_registration(shoot):
+    simulation = shoot("rocket", flicker=0.3, exposure_ms=1.0, noise=0.01)
+    aligned = register(decode(replace(simulation.capture, gyro=None, accel=None), reference=0))
+    corrected, points = (
+        correct_defects(aligned, estimate_noise(aligned)),
+        np.moveaxis(np.mgrid[8:320:16, 8:240:16], 0, -1),
+    )
+    flows = np.array([corrected.flow(index)[points[..., 1], points[..., 0]] for index in range(8)])
+    assert np.sqrt(np.mean((points + flows - simulation.truth.track(points, 0)) ** 2)) < 0.2
