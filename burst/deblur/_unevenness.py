@@ -49,5 +49,5 @@ def uneven_blur_px(aligned: AlignedBurst, noise: NoiseModel) -> float | None:
     logs = np.log(energy + 2 * noise.variance(levels[..., 0]).max(0))
     logs = np.median(logs - logs.mean(0), 1)
     # The lower median: where half the frames are sharp, a merge of those does better than deblurring the rest.
-    loss = np.sort((logs.max(0) - logs).max(1))[max((len(logs) - 1) // 2, 1)]
+    loss = np.quantile((logs.max(0) - logs).max(1), 0.5, method="lower" if len(logs) > 2 else "midpoint")
     return float(np.sqrt(12 * loss) / (np.pi * sum(_BAND)))

@@ -47,6 +47,7 @@ class RootCurve:
     def samples(self, operator: TileOperator) -> TileOperator:
         """Return a mosaic's samples after the curve."""
         if stack := operator.stack:
+            assert stack.cfa
             knees, curved = np.tile(self.knees[np.reshape(stack.cfa, (2, 2))], 8), empty(stack.samples.shape)
             _forward(stack.samples.reshape(-1, 2, curved.shape[-1]), knees, curved)
             stack = replace(stack, samples=curved)

@@ -11,7 +11,7 @@ from burst.restore._fit import ALPHA
 from burst.restore._job import Choice, Job, JudgedPart
 
 _LOST_LUMA, _ALIASED = 0.85, 0.35  # fitted to simulated bursts of several photos and noise levels
-_EXPECTED_SHARE = 0.7  # the network's own figure scatters by about this factor, so it serves only as a floor
+_EXPECTED_SHARE = 0.6  # the network's own figure scatters by about this factor, so it serves only as a floor
 _LEAST_RENDERED_FRAMES = 4.5
 _STEP = 0.01
 
