@@ -1,79 +1,97 @@
-"""Holds the examples in memory, and cuts batches from them in all eight orientations."""
+"""Holds the examples on the device, and cuts batches from them in all eight orientations."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import islice, product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from burst.restore import INPUT_STEP, INPUT_ZERO, PLANES
+from training.examples import PACKED_SHAPE, RECORD
 
-_LEAST_ERROR = 0.25  # of the noise; a burst that the guide all but solves must not outweigh the rest
-_MOST_ERROR = 4.0  # of the noise; beyond it the frames were all but noiseless, and the error is the codec's
-
-
-@dataclass(frozen=True)
-class Example:
-    inputs: np.ndarray
-    target: np.ndarray
-    weight: np.ndarray
-    """Scaled so that the guide's error is about 1: every burst then counts by the decibels that it gains."""
-    mix: np.ndarray
+_SIDE = 72  # in packed pixels; the coarsest level needs room to learn that an image has an inside
+_STEP = 0.01
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
+    """The fields of RECORD, for several patches."""
+
     inputs: Tensor
-    target: Tensor
-    weight: Tensor
-    mix: Tensor
+    guide: Tensor
+    change: Tensor
+    sigma: Tensor
+    roots_from_opponent: Tensor
+    shown_from_balanced: Tensor
+    offset: Tensor
+    unit: Tensor
 
-    def errors(self, correction: Tensor) -> Tensor:
-        """Return each packed pixel's mean squared error as it shows, for the network's (N, 12, h, w) output."""
-        error = (correction.permute(0, 2, 3, 1).float() - self.target) * self.weight[..., None]
-        return (error.flatten(1, 2) @ self.mix.transpose(1, 2)).square().mean(2)
+    def values(self, dtype: torch.dtype) -> Tensor:
+        return ((self.inputs.float() - INPUT_ZERO) * INPUT_STEP).to(dtype)
 
+    def errors(self, correction: Tensor) -> tuple[Tensor, Tensor]:
+        """Return each packed pixel's mean squared error as it shows, and what an error of one sigma would give."""
+        guide, change = (each.float().unflatten(3, (3, 4)) for each in (self.guide, self.change))
+        sigma = self.sigma.float()[..., None, None]
+        roots = guide + _mixed(self.roots_from_opponent, correction) * sigma
+        shown = self._shown(roots)
+        per_sigma = (self._shown(roots + _STEP) - shown) / _STEP * sigma
+        return (shown - self._shown(guide) - change).square().mean((3, 4)), per_sigma.detach().square().mean((3, 4))
 
-def load(path: Path, target: str) -> Example | None:
-    """Read an example; None if it lacks that target, or if its error is not of the noise's making."""
-    with np.load(path) as file:
-        clean = file["clean"]
-        if target not in file or not np.square(clean, dtype=np.float32).mean() < _MOST_ERROR**2:
-            return None
-        weight, mix = file["weight"], np.kron(file["mix"], np.eye(4, dtype=np.float32))
-        error = np.mean((clean * weight[..., None] @ mix.T) ** 2)
-        unit = np.sqrt(error + _LEAST_ERROR**2 * np.mean(weight**2) * np.mean(mix**2) * len(mix) / 2)
-        return Example(file["inputs"], file[target], weight / unit, mix)
-
-
-def stacked(examples: list[Example]) -> Batch:
-    inputs, target, weight, mix = (
-        torch.from_numpy(np.stack(each)) for each in zip(*(vars(e).values() for e in examples), strict=True)
-    )
-    return Batch(((inputs.float() - INPUT_ZERO) * INPUT_STEP).permute(0, 3, 1, 2), target.float(), weight, mix)
+    def _shown(self, roots: Tensor) -> Tensor:
+        light = _mixed(self.shown_from_balanced, roots * roots.abs() - self.offset.view(-1, 1, 1, 1, 1))
+        curved = 1.055 * light.clamp(min=0.0031308) ** (1 / 2.4) - 0.055
+        return torch.where(light <= 0.0031308, 12.92 * light, curved) / self.unit.view(-1, 1, 1, 1, 1)
 
 
-def random_batch(examples: list[Example], count: int, side: int, rng: np.random.Generator) -> Batch:
-    """Cut `count` patches of `side` packed pixels."""
-    return stacked([_patch(examples[index], side, rng) for index in rng.integers(len(examples), size=count)])
+def _mixed(matrices: Tensor, colours: Tensor) -> Tensor:
+    """Apply (N, 3, 3) to (N, h, w, 3, 4), in a form that the compiler fuses with its neighbours."""
+    return sum(matrices[:, None, None, :, at, None] * colours[..., at, None, :] for at in range(3))
 
 
-def _patch(example: Example, side: int, rng: np.random.Generator) -> Example:
-    top, left = rng.integers(np.array(example.weight.shape) - side + 1)
-    down, across, turn = rng.choice([-1, 1], 3)
+class Examples:
+    """Room for `total` examples, which are read from `paths` as they are needed."""
 
-    def oriented(planes: np.ndarray) -> np.ndarray:
-        planes = planes[::down, ::across]
-        return planes.swapaxes(0, 1) if turn < 0 else planes
+    def __init__(self, paths: Iterator[Path], total: int, device: torch.device) -> None:
+        self.total, self._paths = total, paths
+        self._count = torch.zeros((), dtype=torch.long, device=device)
+        fields = (torch.from_numpy(np.zeros((), RECORD)[name].copy()) for name in Batch._fields)
+        self._all = Batch(*(each.new_zeros((total, *each.shape), device=device) for each in fields))
+        self._rows, self._columns, self._orders = (each.to(device) for each in _orientations())
 
-    def cut(planes: np.ndarray) -> np.ndarray:
-        return oriented(planes[top : top + side, left : left + side])
+    def read_up_to(self, count: int) -> None:
+        held = int(self._count)
+        for index, path in enumerate(islice(self._paths, max(min(count, self.total) - held, 0)), held):
+            record = np.load(path)
+            for name, field in zip(Batch._fields, self._all, strict=True):
+                field[index] = torch.from_numpy(record[name])
+            self._count += 1
 
-    order = np.arange(PLANES)
-    order[:24] = (4 * np.arange(6)[:, None] + oriented(np.arange(4).reshape(2, 2)).ravel()).ravel()
-    return Example(
-        cut(example.inputs)[..., order], cut(example.target)[..., order[:12]], cut(example.weight), example.mix
-    )
+    def whole(self, index: int) -> Batch:
+        return Batch(*(field[index : index + 1] for field in self._all))
+
+    def patches(self, draws: Tensor) -> Batch:
+        """Cut a patch for each row of `draws`, which holds four numbers from 0 to below 1."""
+        index, turn = (draws[:, 0] * self._count).long().minimum(self._count - 1), (draws[:, 1] * 8).long()
+        top, left = ((draws[:, 2 + axis] * (PACKED_SHAPE[axis] - _SIDE + 1)).long() for axis in range(2))
+        at = index[:, None, None], top[:, None, None] + self._rows[turn], left[:, None, None] + self._columns[turn]
+        order = self._orders[turn][:, None, None]
+        planes = (field[*(each[..., None] for each in at), order[..., : field.shape[3]]] for field in self._all[:3])
+        return Batch(*planes, self._all.sigma[at], *(field[index] for field in self._all[4:]))
+
+
+def _orientations() -> tuple[Tensor, Tensor, Tensor]:
+    """Return, for each orientation, a patch's rows and columns, and the order into which it puts the planes."""
+    rows, columns, orders = [], [], []
+    for down, across, axes in product((1, -1), (1, -1), ((0, 1), (1, 0))):
+        y, x, phases = (
+            each[::down, ::across].transpose(axes) for each in (*np.mgrid[:_SIDE, :_SIDE], np.arange(4).reshape(2, 2))
+        )
+        rows.append(y)
+        columns.append(x)
+        orders.append([*(4 * np.arange(6)[:, None] + phases.ravel()).ravel(), *range(24, PLANES)])
+    return torch.tensor(np.array(rows)), torch.tensor(np.array(columns)), torch.tensor(orders)

@@ -1,68 +1,85 @@
-"""Writes the network as ONNX: in floats, and in 8-bit integers, which run about three times as fast."""
+"""Writes a network as ONNX in 8-bit integers, and reads its weights back."""
 
 from __future__ import annotations
 
-import tempfile
+import io
 from pathlib import Path
 
 import numpy as np
 import onnx
 import torch
-from onnx import TensorProto, helper
+from onnx import TensorProto, helper, numpy_helper
 from onnxruntime import quantization
 from torch import Tensor, nn
 
 from burst.restore import INPUT_STEP, INPUT_ZERO, PLANES
-from training.batches import Example, random_batch
-from training.model import UNet
+from capture_format._shared.atomic import atomic_output
+from training.model import LEVELS, UNet
 
-_CALIBRATION_PATCHES, _CALIBRATION_SIDE = 400, 48
-_KEPT_PERCENT = 99.99  # of each layer's values; the rest saturate, so that the steps stay fine
+_BLANK = torch.zeros(1, 16, 16, PLANES)
 
 
-class _ChannelsLast(nn.Module):
-    """The network as the product calls it: (1, h, w, 32) in, and (1, h, w, 16) out."""
-
+class _Terms(nn.Module):
     def __init__(self, model: UNet) -> None:
         super().__init__()
         self.model = model
 
     def forward(self, inputs: Tensor) -> Tensor:
-        return self.model.terms(inputs.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+        return self.model.terms(inputs)
 
 
-class _Calibration(quantization.CalibrationDataReader):
-    def __init__(self, examples: list[Example]) -> None:
-        batch = random_batch(examples, _CALIBRATION_PATCHES, _CALIBRATION_SIDE, np.random.default_rng(0))
-        self._parts = iter(np.split(batch.inputs.permute(0, 2, 3, 1).numpy(), 20))
+class _NoCalibration(quantization.CalibrationDataReader):
+    """The quantiser insists on a sample, though training has fixed every range."""
+
+    def __init__(self) -> None:
+        self._samples = iter([{"values": _BLANK.numpy()}])
 
     def get_next(self) -> dict[str, np.ndarray] | None:
-        return next(({"values": part} for part in self._parts), None)
+        return next(self._samples, None)
 
 
-def export(model: UNet, examples: list[Example], folder: Path) -> None:
-    """Write `float32.onnx` and `int8.onnx`. The `examples` set the integers' ranges."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        floats, integers = Path(scratch, "float32.onnx"), Path(scratch, "int8.onnx")
-        names, axes = {"input_names": ["values"], "output_names": ["correction"]}, {0: "n", 1: "h", 2: "w"}
-        example, axes = torch.zeros(1, 16, 16, PLANES), {"values": axes, "correction": axes}
-        torch.onnx.export(
-            _ChannelsLast(model), example, floats, **names, dynamic_axes=axes, opset_version=17, dynamo=False
-        )
-        as_bytes = [{"scale": np.array(INPUT_STEP, np.float32), "zero_point": np.array(INPUT_ZERO, np.uint8)}]
+def export(model: UNet, path: Path) -> None:
+    file, axes = io.BytesIO(), {name: {1: "h", 2: "w"} for name in ("values", "terms")}
+    names = {"input_names": ["values"], "output_names": ["terms"]}
+    torch.onnx.export(_Terms(model.cpu()), _BLANK, file, **names, dynamic_axes=axes, opset_version=17, dynamo=False)
+    floats = onnx.load_from_string(file.getvalue())
+    with atomic_output(path) as draft:
         quantization.quantize_static(
             floats,
-            integers,
-            _Calibration(examples),
+            draft,
+            _NoCalibration(),
             per_channel=True,
-            reduce_range=True,  # with 7-bit weights no processor's sums saturate, so all give the same
+            reduce_range=True,
             activation_type=quantization.QuantType.QUInt8,
-            calibrate_method=quantization.CalibrationMethod.Percentile,
-            extra_options={"CalibPercentile": _KEPT_PERCENT, "TensorQuantOverrides": {"values": as_bytes}},
+            extra_options={"TensorQuantOverrides": _with_fixed_steps(floats.graph)},
         )
-        for path in (floats, integers):
-            onnx.save(_taking_bytes(onnx.load(path)), folder / path.name)
+        draft.write_bytes(_taking_bytes(onnx.load_from_string(draft.read_bytes())).SerializeToString())
+
+
+def load_weights(model: UNet, path: Path) -> None:
+    """Give a network the weights that `export` wrote."""
+    graph, state = onnx.load(path).graph, {}
+    arrays = {each.name: torch.tensor(numpy_helper.to_array(each)) for each in graph.initializer}
+    sources = {node.output[0]: node.input for node in graph.node}
+    for node in (each for each in graph.node if each.op_type == "Conv"):
+        (kernel, kernel_steps, _), (bias, bias_steps, _) = (sources[name] for name in node.input[1:])
+        layer = bias.removeprefix("model.").split(".bias")[0]  # the export keeps only the biases' names
+        state[f"{layer}.weight"] = arrays[kernel].permute(0, 2, 3, 1).flatten(1) * arrays[kernel_steps][:, None]
+        state[f"{layer}.bias"] = arrays[bias] * arrays[bias_steps]
+    model.load_state_dict(state)
+
+
+def _with_fixed_steps(graph: onnx.GraphProto) -> dict[str, list[dict[str, np.ndarray]]]:
+    """Return each tensor's step, as the quantiser takes it: the one that puts the clip after it at LEVELS steps."""
+    constants = {node.output[0]: node.attribute[0].t for node in graph.node if node.op_type == "Constant"}
+    steps = {"values": INPUT_STEP}
+    for node in graph.node:
+        if node.op_type == "Clip":
+            steps[node.input[0]] = steps[node.output[0]] = numpy_helper.to_array(constants[node.input[2]]) / LEVELS
+        elif node.op_type in ("Transpose", "Resize"):
+            steps[node.output[0]] = steps[node.input[0]]
+    zero = np.array(INPUT_ZERO, np.uint8)
+    return {name: [{"scale": np.array(step, np.float32), "zero_point": zero}] for name, step in steps.items()}
 
 
 def _taking_bytes(model: onnx.ModelProto) -> onnx.ModelProto:

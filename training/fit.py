@@ -1,88 +1,119 @@
-"""Fits the network for the least error. It is seeded, and goes on from its checkpoint."""
+"""Fits networks for the least error, side by side on the same batches. It is seeded, and goes on from a checkpoint."""
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from capture_format._shared.atomic import atomic_output
-from training.batches import Batch, Example, random_batch, stacked
-from training.model import GatedBlock, UNet
+from training.batches import Batch, Examples
+from training.model import UNet
 from training.muon import Muon
 
-_RATE, _BIAS_RATE, _DECAY = 1e-3, 2e-4, 0.1
-_FURTHER = 0.5  # of those rates, for weights that have been trained before
-_WARM_UP_STEPS, _COOLING_SHARE = 200, 0.8
-_OPEN_GATES = 2e-4  # the penalty on a gate's drive: one that saturates stops learning
-_ERROR_LOSS, _EXCESS = 0.01, 1.0
-_SAVE_EVERY = 1000
-# Patches and their side, in packed pixels. The coarsest level needs room to learn that an image has an inside.
-_EARLY, _LATE = (10, 40), (6, 56)
-_KNEES = (
-    0.5,
-    8.0,
-)  # the squared error past which the loss is an absolute one; it learns faster so, and ends near squares
+RATE = 1e-3
+_BIAS_SHARE, _DECAY = 0.2, 0.05
+_WARM_UP_STEPS, _COOLING_SHARE = 300, 0.8
+_OPEN_GATES, _ERROR_LOSS = 7e-4, 0.02
+_ROUND_STEPS, _REPORT_STEPS = 1000, 5000
+# The share of the examples that the first step draws from, and of the steps after which it draws from all.
+_FIRST_EXAMPLES, _ARRIVING = 0.015, 0.85
+# The squared error past which the loss is an absolute one. It learns faster so, and ends near squares.
+_FIRST_KNEE, _LAST_KNEE = 1.0, 40.0
+
+
+class _Learner:
+    def __init__(self, model: UNet, device: torch.device) -> None:
+        self.model, self._is_on_gpu = model.to(device), device.type == "cuda"
+        matrices, biases = ([each for each in model.parameters() if each.ndim == ndim] for ndim in (2, 1))
+        self.muon = Muon(matrices, _DECAY).to(device)
+        self.adam = torch.optim.Adam(biases, torch.zeros((), device=device), fused=True, capturable=self._is_on_gpu)
+        self._dtype = torch.bfloat16 if self._is_on_gpu or torch.cpu._is_avx512_bf16_supported() else torch.float32
+        self._loss = torch.compile(_loss, dynamic=False, disable=not self._is_on_gpu)
+
+    def step(self, batch: Batch, rate: Tensor, knee: Tensor) -> None:
+        self.model.zero_grad()
+        self._loss(self.model, batch, knee, self._dtype).backward()
+        torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0)
+        self.adam.param_groups[0]["lr"] = rate * _BIAS_SHARE
+        self.adam.step()
+        self.muon.step(rate)
 
 
 def fit(
-    train: list[Example], held_out: list[Example], checkpoint: Path, *, steps: int, seed: int, start: Path | None = None
-) -> UNet:
-    """Return the network after `steps`, from random weights or from those of the ONNX file `start`."""
-    torch.manual_seed(seed)
-    model = UNet()
-    if start:
-        model.load_onnx(start)
-    matrices, biases = ([each for each in model.parameters() if each.ndim == ndim] for ndim in (2, 1))
-    optimisers = (
-        Muon(matrices, _RATE, _DECAY),
-        torch.optim.Adam(biases, _BIAS_RATE),
-    )
-    parts, done = (model, *optimisers), 0
+    models: dict[str, UNet],
+    train: Examples,
+    held_out: Examples,
+    checkpoint: Path,
+    device: torch.device,
+    *,
+    steps: int,
+    patches: int,
+    rate: float,
+    seed: int,
+) -> None:
+    """Train the models in place. Later examples join as it goes, so that they can be made meanwhile."""
+    learners = [_Learner(model, device) for model in models.values()]
+    parts, done = [part for each in learners for part in (each.model, each.muon, each.adam)], 0
     if checkpoint.exists():
-        done, states = torch.load(checkpoint)
+        done, states = torch.load(checkpoint, device)
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
-    for step in range(done, steps):
-        is_late = step > 0.65 * steps
-        batch = random_batch(train, *_LATE if is_late else _EARLY, np.random.default_rng([seed, step]))
-        for optimiser, rate in zip(optimisers, (_RATE, _BIAS_RATE), strict=True):
-            share = (_FURTHER if start else 1) * min(
-                (step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_SHARE
-            )
-            optimiser.param_groups[0]["lr"] = rate * share
-        with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
-            correction, log_error = model(batch.inputs)
-        knee = _KNEES[is_late]
-        errors = batch.errors(correction)
-        loss = ((errors + knee) * knee).sqrt().mean() + _ERROR_LOSS * _surprise(errors.detach(), log_error, batch)
-        blocks = [each for each in model.modules() if isinstance(each, GatedBlock)]
-        loss += _OPEN_GATES * sum(each.drive for each in blocks) + _EXCESS * sum(b.excess for b in (model, *blocks))
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        for optimiser in optimisers:
-            optimiser.step()
-        model.zero_grad()
-        if (step + 1) % _SAVE_EVERY == 0 or step + 1 == steps:
-            with atomic_output(checkpoint) as draft:
-                torch.save((step + 1, [part.state_dict() for part in parts]), draft)
-            print(f"step {step + 1}: {gains_db(model, held_out).mean():+.3f} dB over the guide", flush=True)
-    return model
+    now_rate, knee = torch.zeros((), device=device), torch.ones((), device=device)
+    draws = torch.zeros(patches, 4, device=device)
+    cut = torch.compile(train.patches, dynamic=False, disable=device.type != "cuda")
+
+    def advance() -> None:
+        batch = cut(draws)
+        for learner in learners:
+            learner.step(batch, now_rate, knee)
+
+    train.read_up_to(1)
+    step_once, started_s = _replayed(advance) if device.type == "cuda" else advance, time.monotonic()
+    for first in range(done, steps, _ROUND_STEPS):
+        train.read_up_to(1 + int(train.total * (_FIRST_EXAMPLES + first / steps / _ARRIVING)))
+        knee.fill_(_FIRST_KNEE * (_LAST_KNEE / _FIRST_KNEE) ** min(1.5 * first / steps, 1))
+        generator, last = torch.Generator(device).manual_seed(seed * 2**24 + first), min(first + _ROUND_STEPS, steps)
+        for step in range(first, last):
+            now_rate.fill_(rate * min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_SHARE))
+            draws.uniform_(generator=generator)
+            step_once()
+        with atomic_output(checkpoint) as draft:
+            torch.save((last, [part.state_dict() for part in parts]), draft)
+        if last % _REPORT_STEPS == 0 or last == steps:
+            gains = ", ".join(f"{name} {gains_db(model, held_out).mean():+.3f} dB" for name, model in models.items())
+            print(f"step {last}, {time.monotonic() - started_s:.0f} s: {gains} over the guide", flush=True)
 
 
-def _surprise(errors: Tensor, log_error: Tensor, batch: Batch) -> Tensor:
-    """Return a loss with the slope of an exponential distribution's likelihood, so that it is least at the mean."""
-    ratio = errors.view_as(log_error) / (batch.weight**2 * log_error.detach().exp() + 1e-12)
-    return ((1 - ratio.clamp(max=30)) * log_error * (log_error > -12)).mean()
+def _replayed(step: Callable[[], None]) -> Callable[[], None]:
+    """Record a step as a CUDA graph, since launching its kernels would take longer than running them."""
+    torch.backends.cudnn.benchmark = torch.backends.cuda.matmul.allow_tf32 = True
+    stream, graph = torch.cuda.Stream(), torch.cuda.CUDAGraph()
+    torch.cuda.synchronize()
+    with torch.cuda.stream(stream):
+        for _ in range(3):  # compiles; the rate is still 0
+            step()
+    with torch.cuda.graph(graph, stream=stream):
+        step()
+    return graph.replay
+
+
+def _loss(model: UNet, batch: Batch, knee: Tensor, dtype: torch.dtype) -> Tensor:
+    correction, log_error = model(batch.values(dtype))
+    errors, per_sigma = batch.errors(correction)
+    # This has the slope of an exponential distribution's likelihood, so that it is least at the mean error.
+    ratio = errors.detach() / (per_sigma * log_error.detach().exp() + 1e-12)
+    surprise = ((1 - ratio.clamp(max=50)) * log_error).mean()
+    return ((errors + knee) * knee).sqrt().mean() + _ERROR_LOSS * surprise + _OPEN_GATES * model.drive()
 
 
 @torch.no_grad()
-def gains_db(model: UNet, examples: list[Example]) -> np.ndarray:
+def gains_db(model: UNet, examples: Examples) -> Tensor:
     """Return by how much the network lowers the guide's error on each example."""
-    batches = (stacked([example]) for example in examples)
-    ratios = [
-        each.errors(torch.zeros(1, 12, 1, 1)).mean() / each.errors(model(each.inputs)[0]).mean() for each in batches
-    ]
-    return 10 * np.log10(torch.stack(ratios).numpy())
+    examples.read_up_to(examples.total)
+    batches = map(examples.whole, range(examples.total))
+    ratios = [b.change.float().square().mean() / b.errors(model(b.values(torch.float32))[0])[0].mean() for b in batches]
+    return 10 * torch.stack(ratios).log10()

@@ -1,34 +1,63 @@
-"""The network: a small U-net that works at a half, a quarter and an eighth of the resolution."""
+"""The networks: U-nets from half the resolution down, which compute in training just as they will in 8-bit integers."""
 
 from __future__ import annotations
 
-from pathlib import Path
+from dataclasses import dataclass
+from itertools import pairwise
 
-import onnx
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from burst.restore import ERROR_ZERO, OUTPUT_CUBIC, OUTPUT_LIMIT, OUTPUT_STEP, PLANES
+from burst.restore import ERROR_ZERO, OUTPUT_CUBIC, OUTPUT_STEP, PLANES
+
+LEVELS = 127
+"""A layer's values are whole steps, at most this many either side of zero."""
+_STEP, _GATE_STEP = 1 / 16, 1 / LEVELS
+_WEIGHT_LEVELS = 64  # with 7-bit weights no processor's sums saturate, so all give the same
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Each tuple runs from the finest level to the coarsest, which has no way up."""
+
+    widths: tuple[int, ...]
+    blocks_down: tuple[int, ...]
+    blocks_up: tuple[int, ...]
+
+
+SHAPES = {
+    "small": Shape((32, 48, 64), (1, 1, 2), (1, 1)),
+    "large": Shape((64, 96, 128, 128), (2, 2, 2, 2), (1, 2, 2)),
+}
+
+
+def _rounded(values: Tensor, step: Tensor | float) -> Tensor:
+    """Round to whole steps, with the gradient of not doing so."""
+    return values + ((values / step).round() * step - values).detach()
+
+
+def _as_bytes(values: Tensor, step: float = _STEP) -> Tensor:
+    clipped = functional.hardtanh(values, -LEVELS * step, LEVELS * step)
+    return clipped if torch.jit.is_tracing() else _rounded(clipped, step)  # an export is rounded by the quantiser
 
 
 class Conv(nn.Module):
     """A convolution whose weights are one matrix, which is the shape that the Muon optimiser needs."""
 
-    def __init__(self, inputs: int, outputs: int, size: int = 3, stride: int = 1, gain: float = 1.4) -> None:
+    def __init__(self, inputs: int, outputs: int, size: int = 3, stride: int = 1, gain: float = 1.0) -> None:
         super().__init__()
         self.size, self.stride = size, stride
         self.weight = nn.Parameter(torch.randn(outputs, size * size * inputs) * gain / (size * inputs**0.5))
         self.bias = nn.Parameter(torch.zeros(outputs))
 
     def forward(self, x: Tensor) -> Tensor:
-        kernel = self.weight.view(self.weight.shape[0], self.size, self.size, -1).permute(0, 3, 1, 2)
-        return functional.conv2d(x, kernel, self.bias, self.stride, (self.size - self.stride) // 2)
-
-
-def excess(values: Tensor) -> Tensor:
-    """Return the mean of what lies beyond the limit. Such outliers would make the steps of 8-bit integers coarse."""
-    return functional.softshrink(values, OUTPUT_LIMIT).abs().float().mean()
+        weight, bias = self.weight, self.bias
+        if not torch.jit.is_tracing():
+            weight = _rounded(weight, weight.abs().amax(1, keepdim=True) / _WEIGHT_LEVELS).to(x.dtype)
+            bias = bias.to(x.dtype)
+        kernel = weight.view(weight.shape[0], self.size, self.size, -1).permute(0, 3, 1, 2)
+        return functional.conv2d(x, kernel, bias, self.stride, (self.size - self.stride) // 2)
 
 
 class GatedBlock(nn.Module):
@@ -36,50 +65,53 @@ class GatedBlock(nn.Module):
 
     def __init__(self, width: int, gate_size: int = 3) -> None:
         super().__init__()
-        self.value, self.gate = Conv(width, width, gain=1), Conv(width, width, gate_size, gain=1)
-        self.mix = Conv(width, width, 1, gain=0.5)
+        self.value, self.gate = Conv(width, width), Conv(width, width, gate_size)
+        self.mix = Conv(width, width, 1, gain=0.3)
 
     def forward(self, x: Tensor) -> Tensor:
-        gate, value = self.gate(x), self.value(x)
-        self.drive, self.excess = gate[0].square().mean(), excess(value[:3])
-        return x + self.mix(value * functional.hardtanh(gate))
+        gate = self.gate(x)
+        self.drive = gate[0].float().square().mean()
+        product = _as_bytes(_as_bytes(self.value(x)) * _as_bytes(gate, _GATE_STEP))
+        return _as_bytes(x + _as_bytes(self.mix(product)))
 
 
 class UNet(nn.Module):
-    """Maps packed inputs, (N, 32, H / 2, W / 2), to a packed correction of the guide, (N, 12, H / 2, W / 2)."""
+    """Maps packed inputs, (N, H / 2, W / 2, PLANES), to a packed correction of the guide."""
 
-    def __init__(self, half: int = 32, quarter: int = 48, eighth: int = 64) -> None:
+    def __init__(self, shape: Shape) -> None:
         super().__init__()
-        self.enter = nn.Sequential(Conv(PLANES, half, 1, gain=0.6), GatedBlock(half))
-        self.enter[0].weight.data[:, 12:] *= 0.5  # the guide's edges and the context dwarf the residual
-        self.to_quarter = nn.Sequential(Conv(half, quarter, 2, 2, gain=1), GatedBlock(quarter))
-        self.to_eighth = nn.Sequential(Conv(quarter, eighth, 2, 2, gain=1), GatedBlock(eighth), GatedBlock(eighth))
-        self.from_eighth = Conv(eighth, quarter, 1, gain=0.5)
-        self.from_quarter = nn.Sequential(GatedBlock(quarter), Conv(quarter, half, 1, gain=0.5))
-        self.leave = nn.Sequential(GatedBlock(half, gate_size=1), Conv(half, 16, gain=0.01))
-
-    def load_onnx(self, path: Path) -> None:
-        """Take the weights of an exported `float32.onnx`."""
-        graph = onnx.load(path).graph
-        arrays = {each.name: torch.tensor(onnx.numpy_helper.to_array(each)) for each in graph.initializer}
-        state = {}
-        for _, kernel, bias in (node.input for node in graph.node if node.op_type == "Conv"):
-            layer = bias.removeprefix("model.").removesuffix(".bias")  # the export keeps only the biases' names
-            state |= {f"{layer}.bias": arrays[bias], f"{layer}.weight": arrays[kernel].permute(0, 2, 3, 1).flatten(1)}
-        self.load_state_dict(state)
+        widths = shape.widths
+        first = Conv(PLANES, widths[0], 1, gain=0.6)
+        first.weight.data[:, 12:] *= 0.5  # the guide's edges and the context dwarf the residual
+        self.enter = nn.ModuleList([first, *(Conv(fine, coarse, 2, 2) for fine, coarse in pairwise(widths))])
+        self.down = nn.ModuleList(_blocks(*each) for each in zip(widths, shape.blocks_down, strict=True))
+        self.lift = nn.ModuleList(Conv(coarse, fine, 1, gain=0.5) for fine, coarse in pairwise(widths))
+        self.up = nn.ModuleList(
+            _blocks(widths[level], count, 3 if level else 1) for level, count in enumerate(shape.blocks_up)
+        )
+        self.leave = Conv(widths[0], 16, gain=0.05)
 
     def terms(self, packed: Tensor) -> Tensor:
-        """Return 16 planes: twelve to add and a gain for each channel's residual, in OUTPUT_STEPs; and the error."""
-        half = self.enter(packed)
-        quarter = self.to_quarter(half)
-        quarter = quarter + functional.interpolate(self.from_eighth(self.to_eighth(quarter)), scale_factor=2)
-        return self.leave(half + functional.interpolate(self.from_quarter(quarter), scale_factor=2))
+        """Return (N, h, w, 16): twelve terms to add and a gain for each channel's residual; and the error."""
+        x, skips = packed.permute(0, 3, 1, 2), []
+        for enter, blocks in zip(self.enter, self.down, strict=True):
+            skips.append(x := blocks(_as_bytes(enter(x))))
+        for level in reversed(range(len(self.up))):
+            lifted = functional.interpolate(_as_bytes(self.lift[level](x)), scale_factor=2)
+            x = self.up[level](_as_bytes(skips[level] + lifted))
+        return _as_bytes(self.leave(x)).permute(0, 2, 3, 1)
 
     def forward(self, packed: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the correction, and (N, h, w): the log of the squared error that it expects to leave."""
-        terms, residual = (each.permute(0, 2, 3, 1) for each in (self.terms(packed).float(), packed[:, :12]))
-        gained = (terms[..., 12:15, None] * residual.unflatten(3, (3, 4))).flatten(3)
-        self.excess, added = excess(terms), functional.hardtanh(terms[..., :12], -OUTPUT_LIMIT, OUTPUT_LIMIT)
-        return ((added + OUTPUT_CUBIC * added**3 + gained) * OUTPUT_STEP).permute(0, 3, 1, 2), terms[
-            ..., 15
-        ] + ERROR_ZERO
+        """Return the correction in sigmas, (N, h, w, 3, 4); and the log of the squared error that it expects."""
+        terms = self.terms(packed).float()
+        added, residual = (each[..., :12].unflatten(3, (3, 4)) for each in (terms, packed))
+        correction = added + OUTPUT_CUBIC * added**3 + terms[..., 12:15, None] * residual
+        return correction * OUTPUT_STEP, terms[..., 15] + ERROR_ZERO
+
+    def drive(self) -> Tensor:
+        """Return how hard the last batch drove the gates. One that saturates stops learning."""
+        return torch.stack([each.drive for each in self.modules() if isinstance(each, GatedBlock)]).mean()
+
+
+def _blocks(width: int, count: int, gate_size: int = 3) -> nn.Sequential:
+    return nn.Sequential(*(GatedBlock(width, gate_size) for _ in range(count)))

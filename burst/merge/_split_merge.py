@@ -41,6 +41,8 @@ class SplitMerge:
     vst: Vst = field(repr=False)
     template: LinearImage = field(repr=False)
     high_snr: bool
+    subpixel_coherence: float | None = None
+    """As `MergePlan`'s; None for a deconvolution."""
 
     @classmethod
     def blank(cls, plan: MergePlan, image: np.ndarray) -> SplitMerge:
@@ -58,6 +60,7 @@ class SplitMerge:
             vst=plan.vst,
             template=replace(plan.template, scale=plan.scale),
             high_snr=plan.high_snr,
+            subpixel_coherence=plan.subpixel_coherence,
         )
 
     def keep_noise(self, tile: Tile, half_difference: np.ndarray) -> None:

@@ -18,7 +18,7 @@ class NetworkExample:
     """The network is to predict (clean − `guide`) / `sigma` from `inputs`."""
 
     inputs: np.ndarray
-    """uint8 (H / 2, W / 2, 32)."""
+    """uint8 (H / 2, W / 2, PLANES)."""
     guide: np.ndarray
     """float32 (3, H, W), variance-stabilised."""
     sigma: np.ndarray
@@ -28,6 +28,6 @@ class NetworkExample:
 def network_example(merged: SplitMerge, *, preset: str = "balanced") -> NetworkExample:
     """Return the network's view of a merge whose sides are even."""
     job = Job(merged, settings_for(merged, preset))
-    guide, conditions = job.mmse.apply(job.noisy), Conditions.of(merged, job.mmse)
+    guide, conditions = job.mmse.apply(job.noisy), Conditions.of(job)
     sigma = sigma_over(job.noisy, Tile(0, 0, *job.noisy.shape), conditions)
     return NetworkExample(packed(merged.image, guide, sigma, conditions), guide, sigma)

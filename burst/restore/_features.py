@@ -13,12 +13,11 @@ import numpy as np
 from burst._shared.jit import inline, precompiled
 from burst._shared.parallel import Tile
 from burst._shared.separable import empty, halved
-from burst.merge import SplitMerge
+from burst.restore._job import Job
 from burst.restore._noisy import NoisyImage
-from burst.restore._shrinkage import Shrinkage
 
-PLANES = 32
-"""Four phases of the residual's three channels, and of the guide's detail; then eight planes of context."""
+PLANES = 40
+"""Four phases of the residual's three channels, and of the guide's detail; then sixteen planes of context."""
 INPUT_STEP, INPUT_ZERO = 12 / 127, 128
 """A byte b stands for (b − INPUT_ZERO) × INPUT_STEP."""
 OUTPUT_STEP = 0.25
@@ -28,6 +27,7 @@ OUTPUT_LIMIT, OUTPUT_CUBIC = 8.0, 0.125
 ERROR_ZERO = -2.0
 """Added to its last plane, this gives the log of the squared error that it expects, in sigmas."""
 _NEAR, _WIDE = (3, 3), (15, 15)
+_EDGE_PATCHES = 32
 
 
 @dataclass(frozen=True)
@@ -36,17 +36,40 @@ class Conditions:
 
     variance_gain: float
     """Luma's noise over its three finest octaves, as white noise's variance where the variance map is 1."""
-    facts: tuple[float, float, float]
-    """Chroma's noise over luma's, and luma's coarse noise over its fine, as logarithms; and the kind of burst."""
+    facts: np.ndarray
+    """The spectra of the noise and of the scene, and the kind of burst."""
+    roots_from_opponent: np.ndarray
+    black_root: float
 
     @classmethod
-    def of(cls, merged: SplitMerge, shrinkage: Shrinkage) -> Conditions:
-        levels = [level for octave in shrinkage.octaves for level in octave][:3]
+    def of(cls, job: Job) -> Conditions:
+        merged, levels = job.merged, [level for octave in job.mmse.octaves for level in octave][:3]
         as_white = np.array([level.band_noise.mean(1) * 4 ** (depth + 1) for depth, level in enumerate(levels)])
-        variances = as_white.mean(0) * merged.variance[:, ::4, ::4].mean((1, 2))
-        kind = (1 + 2 / (merged.template.frames_merged or 1) ** 0.5) * (1 if merged.template.source.cfa else -1)
-        facts = np.log(variances[1:].mean() / variances[0]), np.log(as_white[-1, 0] / as_white[0, 0]), kind
-        return cls(float(as_white[:, 0].mean()), tuple(np.clip(facts, -4, 4).tolist()))
+        variances, gain = as_white.mean(0) * merged.variance[:, ::4, ::4].mean((1, 2)), float(as_white[:, 0].mean())
+        facts = (
+            np.log(variances[1:].mean() / variances[0]),
+            np.log(as_white[-1, 0] / as_white[0, 0]),
+            *_edge_statistics(job, gain),
+            (1 + 2 / (merged.template.frames_merged or 1) ** 0.5) * (1 if merged.template.source.cfa else -1),
+            -3 if merged.subpixel_coherence is None else 3 * merged.subpixel_coherence - 1,
+        )
+        roots = np.linalg.inv(merged.vst.opponent).astype(np.float32)
+        return cls(gain, np.clip(facts, -4, 4).astype(np.float32), roots, merged.vst.offset**0.5)
+
+
+def _edge_statistics(job: Job, variance_gain: float) -> tuple[float, float]:
+    """Return how crisp the guide's edges are, and how much of it has edges above the noise, as logarithms.
+
+    A lens limits the detail everywhere, which the few pixels that the network sees at a time cannot show.
+    """
+    patches = job.patches(_EDGE_PATCHES)
+    luma = job.mmse.apply(patches)[0]
+    smooth = cv2.GaussianBlur(luma, (3, 3), 0)
+    detail = luma - smooth
+    finest, coarser = detail - cv2.GaussianBlur(detail, (3, 3), 0), smooth - cv2.GaussianBlur(smooth, (5, 5), 0)
+    weight = patches.split_valid / (cv2.blur(coarser**2, (5, 5)) + patches.variance[0] * variance_gain + 1e-12)
+    fine, coarse = (np.vdot(weight, each**2) / patches.split_valid.sum() + 1e-6 for each in (finest, coarser))
+    return 1.5 * np.log(fine / coarse) + 2, np.log(coarse) + 2
 
 
 def sigma_over(noisy: NoisyImage, area: Tile, conditions: Conditions) -> np.ndarray:
@@ -63,7 +86,9 @@ def packed(image: np.ndarray, guide: np.ndarray, sigma: np.ndarray, conditions: 
         cv2.blur(means[channel], _NEAR, near[channel])
         cv2.blur(means[channel], _WIDE, wide[channel])
     planes = np.empty((PLANES, *sigma.shape), np.uint8)
-    _pack(image, guide, near, wide, sigma, np.log(sigma), np.array(conditions.facts, np.float32), planes)
+    colours = conditions.roots_from_opponent, np.float32(conditions.black_root)
+    _pack(image, guide, means, near, wide, sigma, np.log(sigma), *colours, planes)
+    planes[-len(conditions.facts) :] = np.rint(conditions.facts / INPUT_STEP + INPUT_ZERO)[:, None, None]
     return cv2.transpose(planes.reshape(PLANES, -1)).reshape(*sigma.shape, PLANES)
 
 
@@ -83,11 +108,13 @@ def _compressed(value: float, sigma: float) -> np.uint8:
 def _pack(
     image: np.ndarray,
     guide: np.ndarray,
+    means: np.ndarray,
     near: np.ndarray,
     wide: np.ndarray,
     sigma: np.ndarray,
     log_sigma: np.ndarray,
-    facts: np.ndarray,
+    roots: np.ndarray,
+    black_root: float,
     out: np.ndarray,
 ) -> None:
     _, rows, columns = out.shape
@@ -107,10 +134,15 @@ def _pack(
                     odd[x] = _compressed(guess[2 * x + 1] - mean[x], unit[x])
             for x in range(columns):
                 out[24 + channel, y, x] = _compressed(mean[x] - around[x], unit[x])
-        for x in range(columns):
-            out[27, y, x] = _byte(np.float32(3) * near[0, y, x] - np.float32(2))
-            out[28, y, x] = _byte(log_sigma[y, x] + np.float32(4))
-        for fact in range(3):
-            code = _byte(facts[fact])
+        luma, first_chroma, second_chroma = means[0, y], means[1, y], means[2, y]
+        for colour in range(3):  # light is never negative, and the sRGB curve is steepest there
+            a, b, c, black = roots[colour, 0], roots[colour, 1], roots[colour, 2], np.float32(black_root)
             for x in range(columns):
-                out[29 + fact, y, x] = code
+                height = a * luma[x] + b * first_chroma[x] + c * second_chroma[x] - black
+                out[27 + colour, y, x] = _compressed(height - np.float32(4) * unit[x], unit[x])
+        for chroma in range(1, 3):  # shading changes chroma in this proportion to luma
+            for x in range(columns):
+                out[29 + chroma, y, x] = _byte(np.float32(6) * near[chroma, y, x] / (abs(near[0, y, x]) + unit[x]))
+        for x in range(columns):
+            out[32, y, x] = _byte(np.float32(3) * near[0, y, x] - np.float32(2))
+            out[33, y, x] = _byte(log_sigma[y, x] + np.float32(4))

@@ -22,7 +22,7 @@ _UNSAMPLED = 1.2  # the variance of a clean, iterated merge over that of its sam
 
 
 def learned(job: Job) -> Choice:
-    network = Network(runtime(job.settings.precision, job.device), Conditions.of(job.merged, job.mmse))
+    network = Network(runtime(job.settings.network, job.device), Conditions.of(job))
     guide = job.remembered("mmse", job.mmse.apply)
 
     def with_expected_error(noisy: NoisyImage) -> np.ndarray:
@@ -41,7 +41,7 @@ def learned(job: Job) -> Choice:
     def blend(noisy: NoisyImage) -> np.ndarray:
         if isinstance(noisy, TrainingPatches):
             return guide(noisy) + share[:, None, None] * (alone(noisy) - guide(noisy))
-        return replace(network, flips=job.settings.flips).correct(noisy, job.whole_guide(), share)
+        return network.correct(noisy, job.whole_guide(), share)
 
     best, warning = job.remembered("blend", blend), network.runtime.warning
     choice = Choice(best, best, job.mmse, (warning,) if warning else (), lambda noisy: both(noisy)[3])

@@ -24,17 +24,14 @@ from burst.restore._noisy import NoisyImage
 from burst.restore._runtime import Runtime
 
 # In packed pixels, each of which is 2×2 of the image's.
-_TILE, _HALO, _COARSEST = 256, 8, 4
+_TILINGS = {"small": (256, 8, 4), "large": (384, 16, 8)}  # the tile, its halo, and a pixel of the coarsest level
 _BAND, _FEATURE_HALO = 96, 7
-_FLIPS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
     runtime: Runtime
     conditions: Conditions
-    flips: int = 1
-    """Its results for so many mirror images are averaged."""
 
     def correct(
         self, noisy: NoisyImage, guide: np.ndarray, share: np.ndarray, expected: np.ndarray | None = None
@@ -44,23 +41,20 @@ class Network:
         `expected`, one value per 2×2 pixels, receives the squared error that it expects to leave in each colour's root.
         """
         inputs, sigma = self._inputs(noisy, guide)
+        side, halo, coarsest = _TILINGS[self.runtime.name]
 
         def fill(tile: Tile) -> None:
-            area = tile.grown(_HALO).clipped(sigma.shape)
-            part, padding = inputs[area.slices], [(0, -length % _COARSEST) for length in area.shape]
+            area = tile.grown(halo).clipped(sigma.shape)
+            part, padding = inputs[area.slices], [(0, -length % coarsest) for length in area.shape]
             part = np.pad(part, [*padding, (0, 0)], "edge") if np.any(padding) else np.ascontiguousarray(part)
             total = self.runtime(part)
-            for down, across in _FLIPS[1 : self.flips]:
-                total += _flipped(self.runtime(_flipped(part, down, across)), down, across)
-            if self.flips > 1:
-                total /= self.flips
             if expected is not None:
                 log_error = total[*tile.within(area), -1] + ERROR_ZERO
                 expected[tile.slices] = np.exp(np.minimum(log_error, 10)) * sigma[tile.slices] ** 2
             corners = area.top, area.left, tile.top, tile.left, tile.bottom, tile.right
             _add(total, part, sigma, (share * OUTPUT_STEP).astype(np.float32), *corners, guide)
 
-        parallel_map(fill, tiles(sigma.shape, _TILE, _COARSEST))
+        parallel_map(fill, tiles(sigma.shape, side, coarsest))
         return guide
 
     def _inputs(self, noisy: NoisyImage, guide: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,13 +75,6 @@ class Network:
 def _even(planes: np.ndarray) -> np.ndarray:
     padding = [(0, 0), *((0, length % 2) for length in planes.shape[1:])]
     return np.pad(planes, padding, "edge") if np.any(padding) else np.ascontiguousarray(planes)
-
-
-def _flipped(planes: np.ndarray, down: int, across: int) -> np.ndarray:
-    """Mirror packed (h, w, n) planes. The first three quarters hold four phases each, which swap places too."""
-    order, phased = np.arange(planes.shape[2]), planes.shape[2] // 4 * 3
-    order[:phased] = order[:phased].reshape(-1, 2, 2)[:, ::down, ::across].ravel()
-    return np.ascontiguousarray(planes[::down, ::across]).take(order, 2)
 
 
 @precompiled

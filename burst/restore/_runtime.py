@@ -18,34 +18,34 @@ _GPUS = ("CUDAExecutionProvider", "MIGraphXExecutionProvider", "ROCMExecutionPro
 class Runtime:
     """One model on one device. A call uses one thread, so the result cannot depend on how many there are."""
 
-    def __init__(self, precision: str, provider: str = _CPU, warning: str | None = None) -> None:
+    def __init__(self, name: str, provider: str = _CPU, warning: str | None = None) -> None:
         import onnxruntime
 
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads, options.log_severity_level = 1, 3
-        self._session = onnxruntime.InferenceSession(_MODELS / f"{precision}.onnx", options, [provider])
+        self._session = onnxruntime.InferenceSession(_MODELS / f"{name}.onnx", options, [provider])
         if provider not in self._session.get_providers():
             raise RuntimeError("its libraries or its driver are missing")
         self._turn = nullcontext() if provider == _CPU else threading.Lock()
-        self.warning = warning
+        self.name, self.warning = name, warning
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
-        """Return the float32 (h, w, 16) terms for uint8 (h, w, 32) inputs, whose sides are multiples of 4."""
+        """Return the float32 (h, w, 16) terms for uint8 (h, w, PLANES) inputs, in whole coarsest pixels."""
         with self._turn:
             return self._session.run(None, {"bytes": inputs[None]})[0][0]
 
 
 @cache
-def runtime(precision: str, device: str) -> Runtime:
-    """Return the `int8` or `float32` model. With `auto` a GPU runs the floats, if onnxruntime has one that works."""
+def runtime(name: str, device: str) -> Runtime:
+    """Return the `small` or `large` model. With `auto` a GPU runs it, if onnxruntime has one that works."""
     import onnxruntime
 
-    gpus = [name for name in _GPUS if device == "auto" and name in onnxruntime.get_available_providers()]
+    gpus = [each for each in _GPUS if device == "auto" and each in onnxruntime.get_available_providers()]
     if not gpus:
-        return Runtime(precision)
+        return Runtime(name)
     try:
-        return Runtime("float32", gpus[0])
+        return Runtime(name, gpus[0])
     except Exception as error:  # each provider raises its own
         cause = " ".join(str(error).split())[:120]
-        return Runtime(precision, warning=f"The network ran on the CPU, since {gpus[0]} did not start: {cause}")
+        return Runtime(name, warning=f"The network ran on the CPU, since {gpus[0]} did not start: {cause}")

@@ -19,9 +19,7 @@ class DenoiseSettings:
     fit_steps: int = 4
     uses_network: bool = True
     """Whether `auto` does."""
-    precision: str = "int8"
-    flips: int = 1
-    """The network's results for so many mirror images are averaged."""
+    network: str = "small"
     n_judged_patches: int = 96
     """For the estimate of the error. A third as many leave it 0.3 dB uncertain."""
 
@@ -29,7 +27,7 @@ class DenoiseSettings:
 _SETTINGS = by_preset(
     fast=DenoiseSettings(1, 8, finest_chroma=False, fit_steps=2, uses_network=False, n_judged_patches=32),
     balanced=DenoiseSettings(2, 32),
-    best=DenoiseSettings(3, 96, precision="float32", flips=2),
+    best=DenoiseSettings(3, 96, network="large"),
 )
 
 

@@ -18,7 +18,6 @@ from capture_format import Pixels
 
 # Of the strength that phone sensors need.
 _SRGB_FROM_BALANCED = np.array([[1.66, -0.53, -0.13], [-0.21, 1.49, -0.28], [0.03, -0.62, 1.59]])
-_READ_NOISE_ELECTRONS = 1.5
 _FULL_WELL_AT_ISO_100 = 6000
 _MID_GREY = 0.18
 _SHADING_BY_COLOUR = np.array([1.08, 1.0, 0.94])
@@ -30,13 +29,14 @@ class Sensor:
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
         self._settings = settings
         width, height = settings.size
-        read = _READ_NOISE_ELECTRONS**2
+        read = settings.read_noise_electrons**2
         electron = float(np.sqrt(_MID_GREY**2 + 4 * read * settings.noise**2) - _MID_GREY) / (2 * read)
         self.noise_profile = (electron, read * electron**2)
         self.iso = int(np.clip(round(100 * _FULL_WELL_AT_ISO_100 * electron), 25, 65535))
         self._cfa = tuple("RGB".index(letter) for letter in settings.cfa)
         self._neutral = np.divide(settings.neutral, settings.neutral[1])
-        self._camera_from_srgb = self._neutral[:, None] * np.linalg.inv(_SRGB_FROM_BALANCED)
+        overlap = settings.crosstalk * np.linalg.inv(_SRGB_FROM_BALANCED) + (1 - settings.crosstalk) * np.eye(3)
+        self._camera_from_srgb, self._srgb_from_balanced = self._neutral[:, None] * overlap, np.linalg.inv(overlap)
         self._shading = _shading_gains(settings) if settings.shading else None
         self._falloff = None if self._shading is None else 1 / self._mosaic_of_gains(self._shading)
         hot, dead = (round(share * width * height) for share in (settings.hot_pixels, settings.dead_pixels))
@@ -61,6 +61,8 @@ class Sensor:
 
     def _corrupt(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         shot, read = self.noise_profile
+        if self._settings.counts_photons and shot:
+            clean, shot = (rng.poisson(np.maximum(clean, 0) / shot) * shot).astype(np.float32), 0
         noisy = clean + np.sqrt(shot * np.maximum(clean, 0) + read) * rng.standard_normal(clean.shape, np.float32)
         noisy += self._settings.row_noise * rng.standard_normal((len(noisy), 1), np.float32)
         for offsets in self._banding:
@@ -80,7 +82,7 @@ class Sensor:
             white=float(white),
             transfer="linear",
             neutral=(red, green, blue),
-            srgb_from_balanced=_SRGB_FROM_BALANCED.copy(),
+            srgb_from_balanced=self._srgb_from_balanced.copy(),
             shading=self._shading,
             noise_profile=(self.noise_profile,) * 3 if self._settings.noise else None,
             orientation=self._settings.orientation,

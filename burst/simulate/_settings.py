@@ -41,6 +41,8 @@ _RANGES: dict[str, tuple[float, float]] = {
     "noise": (0, 0.5),
     "brightness": (1e-4, 1000),
     "neutral": (0.05, 20),
+    "crosstalk": (0, 1.5),
+    "read_noise_electrons": (0.1, 100),
     "shading": (0, 0.9),
     "hot_pixels": (0, 0.1),
     "dead_pixels": (0, 0.1),
@@ -91,9 +93,14 @@ class Settings:
     jpeg_quality: int = 95
     noise: float = 0.02
     """A raw sample's standard deviation at a signal of 0.18: 0.005 in daylight, 0.04 at night."""
+    read_noise_electrons: float = 1.5
+    counts_photons: bool = False
+    """Whether shot noise is drawn from Poisson's distribution, which is slower than from a Gaussian like it."""
     brightness: float = 0.8
     """The signal that the photo's white gives in green. Above 1 it clips."""
     neutral: Vector = (0.52, 1.0, 0.64)
+    crosstalk: float = 1.0
+    """How much the colour filters overlap: 1 as a phone's do, and 0 as little as sRGB's primaries."""
     shading: float = 0.0
     """The share of green light that is lost in the corners."""
     hot_pixels: float = 0.0
