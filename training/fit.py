@@ -20,7 +20,7 @@ _WARM_UP_STEPS, _COOLING_SHARE = 300, 0.8
 _OPEN_GATES, _ERROR_LOSS = 7e-4, 0.02
 _ROUND_STEPS, _REPORT_STEPS = 1000, 5000
 # The share of the examples that the first step draws from, and of the steps after which it draws from all.
-_FIRST_EXAMPLES, _ARRIVING = 0.015, 0.85
+_FIRST_EXAMPLES, _ARRIVING = 0.02, 0.85
 # The squared error past which the loss is an absolute one. It learns faster so, and ends near squares.
 _FIRST_KNEE, _LAST_KNEE = 1.0, 40.0
 
