@@ -48,6 +48,8 @@ class BlurEstimate:
     sync: ClockSync | None = field(default=None, repr=False)
     """The clock offset, where the blur told more about it than registration could."""
     warnings: tuple[str, ...] = ()
+    slight_px2: np.ndarray | None = field(default=None, repr=False)
+    """The 2×2 covariance, in x and y, of the frames' mean kernel, where a checked log shows them to be nearly sharp."""
     fit: BlurFit | None = field(default=None, repr=False)
     aligned: AlignedBurst | None = field(default=None, repr=False)
     noise: NoiseModel | None = field(default=None, repr=False)

@@ -31,8 +31,8 @@ class Combiner:
     """Combines a burst at a strength. Unless it is `reusable`, it does so once, and lets go of the frames early."""
 
     plan: merge.MergePlan | None
-    blur: deblur.BlurEstimate | None
-    """Only if it was accepted."""
+    blur: deblur.BlurEstimate
+    """It holds the frames only if it was accepted."""
     method: str | restore.Denoiser
     preset: str
     device: str
@@ -46,7 +46,7 @@ class Combiner:
         out: np.ndarray | None = None,
     ) -> Combined:
         assert self.plan
-        if self.blur:
+        if self.blur.accepted:
             with stage("deblurring"):
                 image = deblur.deconvolve(
                     self.blur, scale=self.plan.scale, strength=strength, preset=self.preset, device=self.device, out=out
@@ -61,9 +61,12 @@ class Combiner:
             if merged and not self.reusable:
                 self.plan = None
                 denoised = restore.denoise(merged, strength=strength, overwrite=True, **options)
-                return Combined(denoised.image.checked(), denoised, merged.frame_count)
+                return self._sharpened(denoised, strength, merged.frame_count)
             if merged:
                 self._kept = restore.AdjustableDenoiser(merged, **options), merged.frame_count
             assert self._kept
-            denoised = self._kept[0](strength)
-            return Combined(denoised.image.checked(), denoised, self._kept[1])
+            return self._sharpened(self._kept[0](strength), strength, self._kept[1])
+
+    def _sharpened(self, denoised: restore.Denoised, strength: float, frame_count: np.ndarray) -> Combined:
+        image = deblur.undo_slight_blur(denoised.image, self.blur, strength=strength, overwrite=True)
+        return Combined(image.checked(), denoised, frame_count)

@@ -84,7 +84,8 @@ def process(
         with run.stage("deblurring"):
             blur = estimate_blur(aligned, noise, when=deblur)
         run.record(aligned, weighted, blur)
-        combine = Combiner(plan, blur if blur.accepted else None, denoise, preset, device, reusable=adjustable)
+        blur = blur if blur.accepted else blur.without_frames()
+        combine = Combiner(plan, blur, denoise, preset, device, reusable=adjustable)
         del decoded, aligned, weighted, plan, blur  # and with them the thumbnails
         release_freed(capture)
         combined = combine(strength, run.stage, out)
