@@ -11,7 +11,6 @@ from burst.restore._fit import ALPHA
 from burst.restore._job import Choice, Job, JudgedPart
 
 _LOST_LUMA, _ALIASED = 0.85, 0.35  # fitted to simulated bursts of several photos and noise levels
-_EXPECTED_SHARE = 0.6  # the network's own figure scatters by about this factor, so it serves only as a floor
 _LEAST_RENDERED_FRAMES = 4.5
 _STEP = 0.01
 
@@ -21,7 +20,7 @@ def estimated_error(job: Job, choice: Choice) -> float:
 
     The noise that gets through the best estimator is measured, by moving its input along the half-difference. At its
     best, an estimator loses about as much luma as it keeps luma noise, and a share of a mosaic's finest detail is
-    aliased. Where the network expects clearly more error than that, as from what all frames share, it is believed.
+    aliased. The network gives a second opinion, which also covers what all frames share; the two are averaged.
     Any other estimator adds its distance from the best.
 
     Theorem 7 would give the whole error, but as the difference of two variances up to fifty times the answer, and a
@@ -53,7 +52,8 @@ def estimated_error(job: Job, choice: Choice) -> float:
     count, parts = job.judged_patches.split_valid.sum(), job.judged_parts
     noise, aliasing, expected = job.once("errors", lambda: np.sum(parallel_map(summed, parts), 0)) / count
     distance = 0 if choice.chosen == best else sum(parallel_map(apart, parts)) / count
-    return float(np.sqrt(max(noise + aliasing, _EXPECTED_SHARE * expected, 1e-10) + distance))
+    opinions = [noise + aliasing, *([expected] if choice.expected_error else [])]
+    return float(np.sqrt(max(np.mean(opinions), 1e-10) + distance))
 
 
 def is_knowable(merged: SplitMerge) -> bool:
