@@ -89,6 +89,9 @@ def _taking_bytes(model: onnx.ModelProto) -> onnx.ModelProto:
     graph.initializer.append(helper.make_tensor("step", TensorProto.FLOAT, [], [INPUT_STEP]))
     graph.initializer.append(helper.make_tensor("zero", TensorProto.UINT8, [], [INPUT_ZERO]))
     graph.node.insert(0, helper.make_node("DequantizeLinear", ["bytes", "step", "zero"], ["values"]))
-    for node in graph.node:
+    used = {name for node in graph.node for name in node.input}
+    for node in list(graph.node):
         node.doc_string = ""  # it would name this machine's paths
+        if node.op_type == "Constant" and node.output[0] not in used:  # the clips' limits, which steps have replaced
+            graph.node.remove(node)
     return model

@@ -25,6 +25,6 @@ SETTINGS = by_preset(
     fast=MergeSettings(local_flow=False, try_supersampling=False, most_cg_steps=2, n_patches=32),
     balanced=MergeSettings(local_flow=True, try_supersampling=True, most_cg_steps=4, n_patches=128),
     best=MergeSettings(
-        local_flow=True, try_supersampling=True, least_cg_iterations=(4, 4, 4), most_cg_steps=4, n_patches=384
+        local_flow=True, try_supersampling=True, least_cg_iterations=(4, 4), most_cg_steps=4, n_patches=384
     ),
 )

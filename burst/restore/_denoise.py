@@ -74,7 +74,7 @@ def _job(merged: SplitMerge, method: str | Denoiser, preset: str, device: str, *
     if not callable(method):
         check_choice("denoise", method, METHODS)
     check_choice("device", device, DEVICES)
-    return Job(merged, settings_for(merged, preset), device, is_kept)
+    return Job(merged, settings_for(merged, preset, method), device, is_kept)
 
 
 def _run(job: Job, method: str | Denoiser, strength: float) -> Denoised:

@@ -24,7 +24,7 @@ from burst.restore._noisy import NoisyImage
 from burst.restore._runtime import Runtime
 
 # In packed pixels, each of which is 2×2 of the image's.
-_TILINGS = {"small": (256, 8, 4), "large": (384, 16, 8)}  # the tile, its halo, and a pixel of the coarsest level
+_TILINGS = {"small": (256, 8, 4), "large": (512, 16, 8)}  # the tile, its halo, and a pixel of the coarsest level
 _BAND, _FEATURE_HALO = 96, 7
 
 

@@ -31,6 +31,9 @@ _SETTINGS = by_preset(
 )
 
 
-def settings_for(merged: SplitMerge, preset: str) -> DenoiseSettings:
+def settings_for(merged: SplitMerge, preset: str, method: object = "auto") -> DenoiseSettings:
     """Return the preset's settings for a merge. At a high SNR, shrinking the finest chroma costs more than it gains."""
-    return replace(_SETTINGS[preset], finest_chroma=False) if merged.high_snr else _SETTINGS[preset]
+    settings = _SETTINGS[preset]
+    if method == "network" or (method == "auto" and settings.uses_network):  # it gains nothing from another guide
+        settings = replace(_SETTINGS["balanced"], network=settings.network)
+    return replace(settings, finest_chroma=False) if merged.high_snr else settings
