@@ -10,18 +10,18 @@ from burst.merge import SplitMerge
 from burst.restore._fit import ALPHA
 from burst.restore._job import Choice, Job, JudgedPart
 
-_LOST_LUMA, _ALIASED = 0.85, 0.35  # fitted to simulated bursts of several photos and noise levels
+_ALIASED, _EXPECTED_WEIGHT = 0.35, 0.6  # fitted to simulated bursts of several photos and noise levels
 _LEAST_RENDERED_FRAMES = 4.5
-_STEP = 0.01
+_STEP, _NUDGE = 0.01, 0.02
 
 
 def estimated_error(job: Job, choice: Choice) -> float:
     """Return the RMS error of the chosen estimator, after the sRGB curve.
 
-    The noise that gets through the best estimator is measured, by moving its input along the half-difference. At its
-    best, an estimator loses about as much luma as it keeps luma noise, and a share of a mosaic's finest detail is
-    aliased. The network gives a second opinion, which also covers what all frames share; the two are averaged.
-    Any other estimator adds its distance from the best.
+    The error of a least-squares estimator is the covariance of the noise with what it passes of that noise (Tweedie's
+    formula). That is measured, by moving the best estimator's input along the half-difference. A share of a mosaic's
+    finest detail is aliased besides. The network gives a second opinion, which also covers what all frames share, and
+    the two are averaged. Any other estimator adds its distance from the best.
 
     Theorem 7 would give the whole error, but as the difference of two variances up to fifty times the answer, and a
     mosaic's two halves match the merge's noise only to a few per cent.
@@ -36,7 +36,9 @@ def estimated_error(job: Job, choice: Choice) -> float:
         seen = shown(middle)
         finest = (shown(middle + analyse(middle, 0)[1][2] / 10) - seen) * 5
         terms = np.zeros((3, valid.size), np.float32)
-        terms[0], terms[1] = (passed**2).mean(0) + _LOST_LUMA * passed.mean(0) ** 2, aliased * (finest**2).mean(0)
+        nudge = judged.patches.noise * np.float32(_NUDGE)
+        added = (shown(middle + nudge) - seen) / _NUDGE
+        terms[0], terms[1] = (passed * added).mean(0), aliased * (finest**2).mean(0)
         if choice.expected_error:
             terms[2] = (
                 choice.expected_error(judged.up).ravel() * ((shown(middle + grey) - seen) ** 2).mean(0) / _STEP**2
@@ -52,8 +54,8 @@ def estimated_error(job: Job, choice: Choice) -> float:
     count, parts = job.judged_patches.split_valid.sum(), job.judged_parts
     noise, aliasing, expected = job.once("errors", lambda: np.sum(parallel_map(summed, parts), 0)) / count
     distance = 0 if choice.chosen == best else sum(parallel_map(apart, parts)) / count
-    opinions = [noise + aliasing, *([expected] if choice.expected_error else [])]
-    return float(np.sqrt(max(np.mean(opinions), 1e-10) + distance))
+    weight = _EXPECTED_WEIGHT if choice.expected_error else 0
+    return float(np.sqrt(max((1 - weight) * (noise + aliasing) + weight * expected, 1e-10) + distance))
 
 
 def is_knowable(merged: SplitMerge) -> bool:
