@@ -67,12 +67,12 @@ def deconvolve(
 
 
 @use_threads()
-def deconvolve_split(blur: BlurEstimate, *, preset: str = "balanced") -> SplitMerge:
-    """Return what `deconvolve` hands to the denoiser, for training it."""
+def deconvolve_split(blur: BlurEstimate, *, preset: str = "balanced") -> SplitMerge | None:
+    """Return what `deconvolve` hands to the denoiser, for training it; None where the frames are too few for that."""
     assert blur.aligned and blur.noise
     job = _job(blur, None, 1.0, preset)
     image = replace(blur.aligned.template.blank(1, None), frames_merged=effective_frames(job.sources, 0))
-    return _split(job, image, blur.noise)
+    return _split(job, image, blur.noise) if len(job.sources) >= _LEAST_SPLIT_FRAMES else None
 
 
 def _job(blur: BlurEstimate, kernels: ArrayLike | None, strength: float, preset: str) -> Deconvolution:

@@ -9,8 +9,9 @@ import numpy as np
 
 from burst._shared.options import check_choice
 from burst._shared.parallel import use_threads
-from burst.deblur._model import BlurEstimate
+from burst.deblur._model import BlurEstimate, SlightBlur
 from burst.deblur._paths import covered_frames, guessed_path, logged_path
+from burst.deblur._slight import slight_blur
 from burst.deblur._unevenness import uneven_blur_px
 from burst.imu import ClockSync, nominal_calibration, nominal_sigmas
 from burst.motion import AlignedBurst
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 WHEN = ("auto", "on", "off")
 _LEAST_BLUR_PX = {"auto": 3.0, "on": 1.5}
 _LEAST_UNEVEN_PX = {"auto": 2.8, "on": 2.2}  # sharp, noisy bursts read up to 2
-_SLIGHT_PX = 1.5 * _LEAST_BLUR_PX["auto"]
 _MOST_SIGMA = 0.002  # of a frame's registration, as a share of its longer side
 _SHARP = "the frames are sharp"
 _NO_PATH = "no path of the camera explains how the frames' blurs differ"
@@ -49,7 +49,7 @@ def estimate_blur(aligned: AlignedBurst, noise: NoiseModel, *, when: str = "auto
         kernels=fit.kernels if fit else None,
         sync=fit.sync if fit and accepted else None,
         warnings=warnings,
-        slight_px2=found.slight_px2,
+        slight=found.slight,
         fit=fit,
         aligned=aligned,
         noise=noise,
@@ -63,7 +63,7 @@ class _Finding:
     """Why the burst is to be left alone."""
     blur: BlurFit | None = None
     warnings: tuple[str, ...] = ()
-    slight_px2: np.ndarray | None = None
+    slight: SlightBlur | None = None
 
 
 def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
@@ -82,7 +82,7 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
         return _Finding(blur_px, "it is turned off")
     found = _Finding(None, "no gyro log covers the exposures")
     if path and blur_px is not None and blur_px < _LEAST_BLUR_PX[when]:
-        found = _Finding(blur_px, _SHARP, slight_px2=_shared_px2(path, kept_indices) if synchronised else None)
+        found = _Finding(blur_px, _SHARP, slight=slight_blur(path, kept_indices) if synchronised else None)
     elif blur_px is not None and blur_px > min(frame.shape) / 3:
         found = _Finding(blur_px, "the gyro's path is too long for the frame")
     elif path and kept_indices:
@@ -118,13 +118,6 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
         return replace(found, reason=f"{found.reason}, and {_NO_PATH}")
     blind = _judged(estimator.from_frames(path), when, _NO_PATH)
     return replace(blind, warnings=found.warnings + blind.warnings)
-
-
-def _shared_px2(path: CameraPath, kept_indices: list[int]) -> np.ndarray:
-    """Return the covariance of the frames' mean kernel. The merge gives little weight to a frame that is far softer."""
-    centre = np.array([path.calibration.principal_point_px])
-    each = np.array([np.cov(path.trajectory(at, centre, 32)[0].T, bias=True) for at in kept_indices])
-    return each[12 * np.trace(each, axis1=1, axis2=2) <= _SLIGHT_PX**2].mean(0)
 
 
 def _unregistered(capture: Burst, aligned: AlignedBurst) -> AlignedBurst:

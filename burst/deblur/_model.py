@@ -33,6 +33,15 @@ class KernelGrid:
     """The same shape: after refinement against the frames."""
 
 
+@dataclass(frozen=True, eq=False)
+class SlightBlur:
+    """The moments of the frames' mean kernel, in x and y."""
+
+    centroid_px: np.ndarray
+    """Frames are aligned with the reference's blur, whose centroid is not quite the middle of its exposure."""
+    covariance_px2: np.ndarray
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BlurEstimate:
     """What is known of a burst's camera shake, and whether undoing it is worth while."""
@@ -48,8 +57,8 @@ class BlurEstimate:
     sync: ClockSync | None = field(default=None, repr=False)
     """The clock offset, where the blur told more about it than registration could."""
     warnings: tuple[str, ...] = ()
-    slight_px2: np.ndarray | None = field(default=None, repr=False)
-    """The 2×2 covariance, in x and y, of the frames' mean kernel, where a checked log shows them to be nearly sharp."""
+    slight: SlightBlur | None = field(default=None, repr=False)
+    """What a merge will keep, where a log that the frames bear out shows them to be nearly sharp."""
     fit: BlurFit | None = field(default=None, repr=False)
     aligned: AlignedBurst | None = field(default=None, repr=False)
     noise: NoiseModel | None = field(default=None, repr=False)

@@ -8,13 +8,24 @@ import cv2
 import numpy as np
 
 from burst._shared.parallel import parallel_map, use_threads
-from burst.deblur._model import BlurEstimate
+from burst.deblur._model import BlurEstimate, SlightBlur
+from burst.imu import CameraPath
 from burst.sensor import LinearImage
 
 _LEAST_PX2 = 0.01  # a streak of a third of a pixel
-_GAIN = 1.2  # differences of neighbours understate the curvature of fine detail
+_MOST_PX2 = 1.7  # a streak of 4.5 pixels; the merge gives little weight to a frame that is softer still
+_GAIN = 1.2  # differences of neighbours understate the slope and the curvature of fine detail
 _BAND_ROWS = 32
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
+
+
+def slight_blur(path: CameraPath, kept_indices: list[int]) -> SlightBlur:
+    """Return the blur that a merge of these frames keeps at its centre. The reference comes first."""
+    centre = np.array([path.calibration.principal_point_px])
+    trajectories = [path.trajectory(kept_index, centre, 32)[0] for kept_index in kept_indices]
+    covariances = np.array([np.cov(each.T, bias=True) for each in trajectories])
+    is_slight = np.trace(covariances, axis1=1, axis2=2) <= _MOST_PX2
+    return SlightBlur(trajectories[0].mean(0), covariances[is_slight].mean(0))
 
 
 @use_threads()
@@ -26,10 +37,12 @@ def undo_slight_blur(
     No value leaves the range of its 3×3 neighbours, so nothing rings. A `strength` below 1 undoes that share of it.
     Where `blur` knows of no slight blur, the image comes back as it is. With `overwrite`, it is changed in place.
     """
-    if blur.slight_px2 is None or np.trace(blur.slight_px2) < _LEAST_PX2:
+    if blur.slight is None or np.trace(blur.slight.covariance_px2) < _LEAST_PX2:
         return image
-    (xx, xy), (_, yy) = blur.slight_px2 * image.scale**2 * _GAIN * min(strength, 1)
-    kernel = np.array([[-xy / 4, -yy / 2, xy / 4], [-xx / 2, 1 + xx + yy, -xx / 2], [xy / 4, -yy / 2, -xy / 4]])
+    gain = _GAIN * min(strength, 1) / 2
+    x, y = blur.slight.centroid_px * image.scale * gain
+    (xx, xy), (_, yy) = blur.slight.covariance_px2 * image.scale**2 * gain
+    kernel = np.array([[-xy / 2, -yy - y, xy / 2], [-xx - x, 1 + 2 * (xx + yy), x - xx], [xy / 2, y - yy, -xy / 2]])
     radiance = image.radiance if overwrite else image.radiance.copy()
     tops, last = np.arange(0, radiance.shape[1], _BAND_ROWS), radiance.shape[1] - 1
     above, below = (radiance[:, (tops + step).clip(0, last)] for step in (-1, _BAND_ROWS))

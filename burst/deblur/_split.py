@@ -16,6 +16,7 @@ from burst.noise import fit_vst
 from burst.sensor import LinearImage
 
 _AREA_PX, _MOST_AREAS, _PATCHES_PER_AREA = 320, 8, 16
+_LEAST_SEEN = 0.8
 
 
 def split_solution(job: Deconvolution, image: LinearImage) -> SplitMerge:
@@ -38,7 +39,7 @@ def split_solution(job: Deconvolution, image: LinearImage) -> SplitMerge:
     cells = -(-frame.shape[0] // CELL), -(-frame.shape[1] // CELL)
     small = np.stack([cv2.resize(plane, cells[::-1], interpolation=cv2.INTER_AREA) for plane in planes])
     variance = np.stack([job.noise.variance(small[at], at) / float(count * frame.density[at]) for at in range(3)])
-    areas = spread_out(tiles(frame.shape, _AREA_PX, 16), _MOST_AREAS)
+    areas = spread_out(_seen_by_odd_frames(job), _MOST_AREAS)
     patches, split_valid = {}, np.zeros(cells, bool)
     binned = np.zeros((3, frame.shape[0] // 2, frame.shape[1] // 2), np.float32)
     for area, difference in zip(areas, job.mapped(half_difference, areas), strict=True):
@@ -59,3 +60,16 @@ def split_solution(job: Deconvolution, image: LinearImage) -> SplitMerge:
         template=replace(image, radiance=np.empty((3, 0, 0), np.float32)),
         high_snr=False,
     )
+
+
+def _seen_by_odd_frames(job: Deconvolution) -> list[Tile]:
+    """Return the areas that the odd frames cover about as well as any. The even frames hold the reference."""
+    shape = job.sources[0].frame.shape
+    areas, odd = tiles(shape, _AREA_PX, 16), job.sources[1::2]
+
+    def seen(area: Tile) -> float:
+        found = (source.to_reference.origin_of(area).clipped(shape) for source in odd)
+        return min(max(np.maximum(each.shape, 0).prod() for each in found) / np.prod(area.shape), 1)
+
+    shares = [seen(area) for area in areas]
+    return [area for area, share in zip(areas, shares, strict=True) if share >= _LEAST_SEEN * max(shares)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Job:
         self.merged, self.settings, self.device, self.is_kept = merged, settings, device, is_kept
         self.strength = 1.0
         self._results: dict[tuple[str, NoisyImage], np.ndarray] = {}
-        self._figures: dict[str, np.ndarray] = {}
+        self._figures: dict[str, Any] = {}
         self.noisy = NoisyImage(merged.image, merged.variance, merged.split_valid)
         self.patches: Callable[[int], TrainingPatches] = cache(partial(self.noisy.patches, merged.half_difference))
         self.mmse, self.pyramid = fit_shrinkage(
@@ -64,7 +65,7 @@ class Job:
 
         return recalled
 
-    def once(self, name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
+    def once(self, name: str, make: Callable[[], Any]) -> Any:
         """Return figures that do not depend on the strength, and so are worked out only the first time."""
         if name not in self._figures:
             self._figures[name] = make()

@@ -10,7 +10,7 @@ import pytest
 from skimage import data
 
 import capture_format
-from burst.restore import _network, _runtime
+from burst.restore import INPUT_STEP, INPUT_ZERO, PLANES, _network, _runtime
 
 
 @pytest.fixture(scope="module")
@@ -40,20 +40,28 @@ def test_a_network_that_talks_nonsense_is_overruled(night, merge, psnr, monkeypa
     assert network > mmse - 0.05
 
 
-def test_threads_change_nothing_and_tiles_leave_no_seam(night, merge, psnr, monkeypatch):
-    whole = merge(night.capture).image
-    monkeypatch.setattr(_network, "_TILE", 48)
-    one, three = (merge(night.capture, threads=threads).image for threads in (1, 3))
+def test_the_large_network_beats_the_small_one_and_both_fit_in_five_megabytes(night, merge, psnr):
+    small, large = (psnr(merge(night.capture, preset=each).image, night.truth.image()) for each in ("balanced", "best"))
+    assert large > small + 0.2
+    assert sum(path.stat().st_size for path in _runtime._MODELS.iterdir()) < 5e6
+
+
+@pytest.mark.parametrize("preset", ["balanced", "best"])
+def test_threads_change_nothing_and_tiles_leave_no_seam(night, merge, psnr, monkeypatch, preset):
+    whole = merge(night.capture, preset=preset).image
+    monkeypatch.setattr(_network, "_TILINGS", {name: (48, *rest) for name, (_, *rest) in _network._TILINGS.items()})
+    one, three = (merge(night.capture, preset=preset, threads=threads).image for threads in (1, 3))
     assert np.array_equal(one, three)
     error = np.std(whole - night.truth.image())
     assert abs(one - whole).max() < 0.02 and np.std(one - whole) < 0.1 * error
     assert psnr(one, night.truth.image()) > psnr(whole, night.truth.image()) - 0.03
 
 
+@pytest.mark.parametrize("preset", ["balanced", "best"])
 @pytest.mark.parametrize("shape", [(33, 47), (101, 64)])
-def test_any_size_is_cleaned_up_to_its_last_row_and_column(merge, shape):
+def test_any_size_is_cleaned_up_to_its_last_row_and_column(merge, shape, preset):
     frames = np.random.default_rng(0).normal(0.5, 0.05, (4, *shape, 3))
-    image = merge(capture_format.from_arrays(frames)).image
+    image = merge(capture_format.from_arrays(frames), preset=preset).image
     assert image.shape == (*shape, 3)
     assert max(image[-1].std(), image[:, -1].std()) < 0.015  # the mean leaves 0.023
 
@@ -74,10 +82,20 @@ def test_a_tiny_training_run_makes_models_that_run_and_can_be_resumed(samples, t
     for name in ("astronaut", "coffee"):
         cv2.imwrite(str(tmp_path / "photos" / f"{name}.png"), getattr(data, name)()[..., ::-1])
     command = [sys.executable, "-m", "training", tmp_path / "photos", tmp_path / "work", "-o", tmp_path / "models"]
-    command += ["--examples", "5", "--second-takes", "4", "--target", "noisy", "--steps", "3"]
+    command += ["--examples", "3", "--held-out", "1", "--target", "noisy", "--steps", "3", "--patches", "2"]
     first, second = (subprocess.check_output(command, cwd=samples.parent, text=True) for _ in range(2))
     assert "step 3" in first and "step 3" not in second
     monkeypatch.setattr(_runtime, "_MODELS", tmp_path / "models")
-    inputs = np.random.default_rng(0).integers(118, 138, (16, 24, 32), np.uint8)
-    floats, integers = (_runtime.Runtime(precision)(inputs) for precision in ("float32", "int8"))
-    assert floats.shape == (16, 24, 16) and abs(floats - integers).mean() < 0.3 * abs(floats).mean()
+    assert _runtime.Runtime("large")(np.full((16, 24, PLANES), INPUT_ZERO, np.uint8)).shape == (16, 24, 16)
+
+
+@pytest.mark.parametrize("name", ["small", "large"])
+def test_training_computes_what_the_shipped_integers_do(name):
+    torch = pytest.importorskip("torch", reason="torch is not installed; it comes with the train extra")
+    from training.export import load_weights
+    from training.model import SHAPES, UNet
+
+    model, inputs = UNet(SHAPES[name]), np.random.default_rng(0).integers(118, 138, (32, 40, PLANES), np.uint8)
+    load_weights(model, _runtime._MODELS / f"{name}.onnx")
+    trained = model.terms((torch.from_numpy(inputs)[None].float() - INPUT_ZERO) * INPUT_STEP)[0].detach().numpy()
+    assert np.std(_runtime.Runtime(name)(inputs) - trained) < 0.15 * trained.std()

@@ -33,6 +33,18 @@ def test_noise_follows_the_stated_profile(shoot, brightness):
     assert green.mean() == pytest.approx(brightness, abs=0.003)
 
 
+def test_counted_photons_are_skewed_and_keep_the_stated_profile(shoot):
+    shot = shoot(GREY, noise=0.06, brightness=0.04, counts_photons=True, read_noise_electrons=0.2)
+    green, (electron, read) = signal(shot)[::2, 1::2], shot.truth.noise_profile
+    assert read == pytest.approx((0.2 * electron) ** 2)
+    assert green.var() == pytest.approx(electron * 0.04 + read, rel=0.1)
+    assert np.mean((green - green.mean()) ** 3) == pytest.approx(electron**2 * 0.04, rel=0.3)
+
+
+def test_without_crosstalk_the_camera_sees_srgb(shoot):
+    np.testing.assert_allclose(shoot(GREY, crosstalk=0.0).capture.frames[0].read().srgb_from_balanced, np.eye(3))
+
+
 def test_shading_darkens_the_corners(shoot):
     light = signal(shoot(GREY, shading=0.4, cfa="GRBG"))
     assert light[0, 0] / light[48, 64] == pytest.approx(0.6, abs=0.002)
