@@ -25,6 +25,7 @@ from burst.noise import fit_vst
 _RESOLVED = 0.62
 """Of the coarse grid's error. Noise alone gives about 0.8; in simulated bursts the finer grid then loses 1 dB."""
 _FEW_FRAMES = 4  # they leave the finer grid more to fill in, and each step costs less
+_LIGHTS = 1.5  # the light of the scene's detail over its mean light, from which it is lights in the dark
 # Of the merge, in the light that the scene's detail has.
 _DIM_SNR = 3.0  # below it, a directional demosaic follows the noise
 _HIGH_SNR = 25.0  # above it, resolution limits the result more than noise does
@@ -82,10 +83,11 @@ def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
         return fine
     if not reference.is_mosaic:
         return coarse
-    coarse, curve = _for_mosaic(coarse, float(snr), settings), RootCurve.fitted(noise, vst.neutral, sources)
-    if (
-        coarse.demosaics and coarse.cg_iterations and len(sources) > 1
-    ):  # the finer grid models the pixel's aperture, which adds up light
+    has_lights = lit > _LIGHTS * level and not high_snr and coarse.subpixel_coherence <= _TRIPOD
+    coarse = _for_lights(coarse, settings) if has_lights else _for_mosaic(coarse, float(snr), settings)
+    curve = RootCurve.fitted(noise, vst.neutral, sources)
+    # Not on the finer grid, which models the pixel's aperture, and that adds up light.
+    if (coarse.demosaics or has_lights) and coarse.cg_iterations and len(sources) > 1:
         coarse = replace(coarse, curve=curve)
     resolvable = settings.try_supersampling and high_snr and coarse.subpixel_coherence < _UNRESOLVABLE
     if resolvable and _predicts_better(fine, coarse, curve):
@@ -103,6 +105,14 @@ def _for_mosaic(plan: MergePlan, snr: float, settings: MergeSettings) -> MergePl
     # Where frames sample alike, much of the noise is in the estimate that both halves share.
     shared = coherence > (_TRIPOD if plan.high_snr else _SHARED_NOISE)
     return replace(plan, cg_iterations=iterations, demosaics=steps > 0, draws_noise=plan.draws_noise or shared)
+
+
+def _for_lights(plan: MergePlan, settings: MergeSettings) -> MergePlan:
+    """Iterate for lights in the dark. A mean rings beside them, and a directional demosaic follows the dark's noise."""
+    iterations = max(settings.least_cg_iterations, (settings.most_cg_steps,), key=sum)
+    return replace(
+        plan, cg_iterations=iterations, draws_noise=plan.draws_noise or plan.subpixel_coherence > _SHARED_NOISE
+    )
 
 
 def _predicts_better(fine: MergePlan, coarse: MergePlan, curve: RootCurve) -> bool:
