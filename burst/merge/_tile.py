@@ -14,8 +14,10 @@ from burst.merge._groups import combine
 from burst.merge._operator import TileOperator, tile_operator
 from burst.merge._plan import MergePlan
 from burst.merge._solve import Problem, count_frames, kernel_mean, refine
+from burst.noise import NoiseModel
 
 HALO, _MARGIN = 8, (8, 16)
+_LIT_SNR = 4.0
 VALUES_FROM_SPLINE = np.array([1, 4, 1], np.float32) / 6
 _APERTURE_FROM_MEAN = np.array([1, 46, 1], np.float32) / 48  # a mean of two is slightly sharper than the spline
 _SPLINE_FROM_VALUES = np.array([-0.026, 0.124, -0.464, 1.732, -0.464, 0.124, -0.026], np.float32)
@@ -57,10 +59,18 @@ def solve_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.
     if plan.cg_iterations:
         solved, area = np.zeros_like(frames), tile.grown(HALO).scaled(plan.supersampling).within(grid)
         solved[area] = frames[area]
+        if curve and not plan.demosaics:  # lights in the dark, where fitting the rest would only follow its noise
+            solved *= _near_light(image, frames, noise)
         problem = Problem(operator, density, solved, noise, neutral, not plan.demosaics, plan.scale)
         for iterations in plan.cg_iterations:
             image = refine(problem, image, iterations)
     return frames, image
+
+
+def _near_light(image: np.ndarray, frames: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """Return 1 within a few pixels of where a kernel mean stands clear of black, and 0 elsewhere."""
+    is_lit = cv2.blur(image.max(0), (3, 3)) * np.sqrt(frames) > _LIT_SNR * np.sqrt(noise.variance(0.0))
+    return cv2.dilate(is_lit.view(np.uint8), np.ones((7, 7), np.uint8))
 
 
 def _demosaiced(plan: MergePlan, means: np.ndarray, cfa: tuple[int, ...]) -> np.ndarray:
