@@ -9,7 +9,7 @@ from burst._shared.parallel import parallel_map
 from burst.motion import AlignedBurst
 from burst.sensor import Profiles, grey, halved
 
-_STRIPS = 6
+_STRIPS, _SIDE_PX = 6, 32
 _LEAST_DEPTH = 0.004  # RMS, in natural logs
 _LEAST_AGREEMENT = 0.75  # the correlation of the two halves of the frame
 
@@ -28,8 +28,30 @@ def flicker_gains(aligned: AlignedBurst) -> list[Profiles] | None:
         turned = (light, usable) if axis == 0 else (light.swapaxes(1, 2), usable.swapaxes(1, 2))
         if (logs := _band_logs(*turned, aligned.kept_reference)) is not None:
             gains = [_in_frame(aligned, at, axis, each, factor) for at, each in enumerate(_evening(aligned, logs))]
-            return [(each, None) if axis == 0 else (None, each) for each in gains]
+            if _show_in_samples(aligned, gains, axis):
+                return [(each, None) if axis == 0 else (None, each) for each in gains]
     return None
+
+
+def _show_in_samples(aligned: AlignedBurst, gains: list[np.ndarray], axis: int) -> bool:
+    """Tell whether the gains bring smooth means of the frames' own samples closer to the reference's.
+
+    Level stripes beat with a thumbnail's binning, and that moiré looks just like flicker. These means have none.
+    """
+    reference, size = aligned.kept_reference, np.array(aligned.reference_frame.frame.shape[::-1])
+    points = (np.mgrid[0.1:0.9:12j, 0.1:0.9:12j].reshape(2, -1).T * size).astype(np.float32)
+    window = np.outer(*[np.hanning(_SIDE_PX + 2)[1:-1]] * 2)
+
+    def sampled(at: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        corners = np.rint((points + aligned.flows[at].at_points(points) - _SIDE_PX / 2) / 2).astype(int) * 2
+        frame, inside = aligned.frames[at].frame, corners.clip(0, size - _SIDE_PX)
+        means = np.tensordot(frame.patches(inside, _SIDE_PX), window / window.sum())
+        usable = (corners == inside).all(1) & (means < 0.7 * frame.gain)
+        return means, gains[at][inside[:, 1 - axis] + _SIDE_PX // 2], usable
+
+    means, own, usable = map(np.array, zip(*parallel_map(sampled, range(len(gains))), strict=True))
+    before, after = (abs(each - means[reference]) for each in (means, means * own / own[reference]))
+    return bool((after - before)[usable & usable[reference]].sum() <= 0)
 
 
 def _view(aligned: AlignedBurst, at: int) -> tuple[np.ndarray, np.ndarray, int]:

@@ -2,12 +2,16 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
+from skimage import data
 
 import burst
 from benchmarks import soak
-from burst import finish, restore
+from burst import finish, motion, restore, sensor
+from burst.noise._flicker import flicker_gains
+from burst.simulate import simulate
 
 
 @pytest.mark.parametrize("seed", [138, 314, *range(1000, 1012)])  # the first two have a fence
@@ -56,3 +60,19 @@ def test_a_value_that_is_not_finite_is_our_fault_and_no_photo(shoot, monkeypatch
     monkeypatch.setattr(restore, "denoise", broken)
     with pytest.raises(FloatingPointError):
         burst.process(shoot(size=(96, 64), frames=2).capture)
+
+
+def test_a_faint_moon_gains_from_the_burst_in_its_black_sky_too(shoot, merge, psnr):
+    simulation = shoot(pattern="moon", noise=0.05, seed=6)
+    capture, truth = simulation.capture, simulation.truth.image()
+    alone = merge(replace(capture, frames=capture.frames[:1])).image
+    assert psnr(merge(capture).image, truth) > psnr(alone, truth) + 4
+
+
+@pytest.mark.parametrize("period_px", [3.9, 4.1, 7.8, 8.15])
+def test_level_stripes_that_beat_with_the_thumbnails_are_not_taken_for_flicker(period_px):
+    y_px = np.arange(1152)[:, None, None] / 3 * 1.1
+    behind = cv2.resize(data.astronaut(), (1536, 1152)) / 255
+    photo = 0.45 * behind + 0.5 * (y_px / period_px % 1 < 0.5)
+    simulation = simulate(photo, size=(512, 384), noise=0.005, exposure_ms=2.0, readout_ms=0.0, shake_rad_s=0.02)
+    assert flicker_gains(motion.register(sensor.decode(simulation.capture))) is None
