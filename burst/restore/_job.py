@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ class Job:
         self.merged, self.settings, self.device, self.is_kept = merged, settings, device, is_kept
         self.strength = 1.0
         self._results: dict[tuple[str, NoisyImage], np.ndarray] = {}
-        self._figures: dict[str, Any] = {}
+        self._figures: dict[str, np.ndarray] = {}
         self.noisy = NoisyImage(merged.image, merged.variance, merged.split_valid)
         self.patches: Callable[[int], TrainingPatches] = cache(partial(self.noisy.patches, merged.half_difference))
         self.mmse, self.pyramid = fit_shrinkage(
@@ -65,7 +64,7 @@ class Job:
 
         return recalled
 
-    def once(self, name: str, make: Callable[[], Any]) -> Any:
+    def once(self, name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
         """Return figures that do not depend on the strength, and so are worked out only the first time."""
         if name not in self._figures:
             self._figures[name] = make()

@@ -15,6 +15,7 @@ from burst.restore._network import Network
 from burst.restore._noisy import NoisyImage, TrainingPatches
 from burst.restore._runtime import runtime
 
+_WHOLE = np.ones(3, np.float32)
 _SMOOTHEST = 4.0  # the strength of the shrinkage that a high strength leans towards
 _EDGE_SIGMAS = 4.0
 _TRUST = 1.5  # times the share of least error; up to 2, the blend is still no worse than the guide
@@ -27,7 +28,7 @@ def learned(job: Job) -> Choice:
 
     def with_expected_error(noisy: NoisyImage) -> np.ndarray:
         expected = np.empty([-(-length // 2) for length in noisy.shape], np.float32)
-        corrected = network.correct(noisy, guide(noisy).copy(), 1.0, expected)
+        corrected = network.correct(noisy, guide(noisy).copy(), _WHOLE, expected)
         return np.concatenate([corrected, cv2.resize(expected, noisy.shape[::-1])[None]])
 
     both = job.remembered("network", with_expected_error)
@@ -40,7 +41,7 @@ def learned(job: Job) -> Choice:
 
     def blend(noisy: NoisyImage) -> np.ndarray:
         if isinstance(noisy, TrainingPatches):
-            return guide(noisy) + share * (alone(noisy) - guide(noisy))
+            return guide(noisy) + share[:, None, None] * (alone(noisy) - guide(noisy))
         return network.correct(noisy, job.whole_guide(), share)
 
     best, warning = job.remembered("blend", blend), network.runtime.warning
@@ -65,24 +66,25 @@ def _unchanged(noisy: NoisyImage) -> np.ndarray:
 
 def earned_share(
     parts: list[JudgedPart], guide: Estimator, other: Estimator, conditions: Conditions, unsampled: float
-) -> np.float32:
-    """Return the share of the step from `guide` to `other` that Theorem 7 allows.
+) -> np.ndarray:
+    """Return each channel's share of the step from `guide` to `other` that Theorem 7 allows.
 
-    It cannot credit mending what all frames share, such as false colour, so it errs low, and is raised. One share
-    serves all channels, since their corrections only make sense together.
+    It cannot credit mending what all frames share, such as false colour, so it errs low, and is raised. The channels'
+    corrections belong together, so none gets less than all earn in common.
     Edges far above the noise count little: there the targets hold the errors of sampling, and are no judge.
     `unsampled` is the noise's variance over that of its sample.
     """
 
     def sums(part: JudgedPart) -> np.ndarray:
-        patches, total = part.patches, np.zeros(2)
+        patches, total = part.patches, np.zeros((2, 3))
         contrast = cv2.morphologyEx(guide(part.up)[0], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
         variance = patches.variance[0] * conditions.variance_gain
         weight = patches.split_valid / (variance + (contrast / _EDGE_SIGMAS) ** 2) ** 2 * variance
         for noisy, sign in ((part.up, -1), (part.down, 1)):
             step, target = other(noisy) - guide(noisy), patches.recorrupt(sign * unsampled / ALPHA).image
-            total += [(each * step * weight).sum() for each in (target - guide(noisy), step)]
+            total += [(each * step * weight).sum((1, 2)) for each in (target - guide(noisy), step)]
         return total
 
     pull, energy = np.sum(parallel_map(sums, parts), 0)
-    return np.float32(np.clip(_TRUST * pull / (energy + 1e-20), 0, 1))
+    common = _TRUST * pull.sum() / (energy.sum() + 1e-20)
+    return np.clip(np.maximum(common, pull / (energy + 1e-20)), 0, 1).astype(np.float32)

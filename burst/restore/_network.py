@@ -34,9 +34,9 @@ class Network:
     conditions: Conditions
 
     def correct(
-        self, noisy: NoisyImage, guide: np.ndarray, share: float, expected: np.ndarray | None = None
+        self, noisy: NoisyImage, guide: np.ndarray, share: np.ndarray, expected: np.ndarray | None = None
     ) -> np.ndarray:
-        """Add the network's correction to `guide`, in place, times `share`.
+        """Add the network's correction to `guide`, in place, times each channel's `share`.
 
         `expected`, one value per 2×2 pixels, receives the squared error that it expects to leave in each colour's root.
         """
@@ -52,7 +52,7 @@ class Network:
                 log_error = total[*tile.within(area), -1] + ERROR_ZERO
                 expected[tile.slices] = np.exp(np.minimum(log_error, 10)) * sigma[tile.slices] ** 2
             corners = area.top, area.left, tile.top, tile.left, tile.bottom, tile.right
-            _add(total, part, sigma, np.float32(share * OUTPUT_STEP), *corners, guide)
+            _add(total, part, sigma, (share * OUTPUT_STEP).astype(np.float32), *corners, guide)
 
         parallel_map(fill, tiles(sigma.shape, side, coarsest))
         return guide
@@ -82,7 +82,7 @@ def _add(
     terms: np.ndarray,
     inputs: np.ndarray,
     sigma: np.ndarray,
-    share: float,
+    share: np.ndarray,
     first_row: int,
     first_column: int,
     top: int,
@@ -104,4 +104,4 @@ def _add(
                     residual = (np.float32(codes[own, plane]) - np.float32(INPUT_ZERO)) * np.float32(INPUT_STEP)
                     value = min(max(values[own, plane], np.float32(-OUTPUT_LIMIT)), np.float32(OUTPUT_LIMIT))
                     change = value + np.float32(OUTPUT_CUBIC) * value * value * value + values[own, gain] * residual
-                    line[np.uint64(2 * x + phase)] += change * unit[np.uint64(x)] * np.float32(share)
+                    line[np.uint64(2 * x + phase)] += change * unit[np.uint64(x)] * share[channel]

@@ -66,7 +66,7 @@ def test_a_faint_moon_gains_from_the_burst_in_its_black_sky_too(shoot, merge, ps
     simulation = shoot(pattern="moon", noise=0.05, seed=6)
     capture, truth = simulation.capture, simulation.truth.image()
     alone = merge(replace(capture, frames=capture.frames[:1])).image
-    assert psnr(merge(capture).image, truth) > psnr(alone, truth) + 4
+    assert psnr(merge(capture).image, truth) > psnr(alone, truth) + 6
 
 
 @pytest.mark.parametrize("period_px", [3.9, 4.1, 7.8, 8.15])
