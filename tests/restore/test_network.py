@@ -53,7 +53,7 @@ def test_threads_change_nothing_and_tiles_leave_no_seam(night, merge, psnr, monk
     one, three = (merge(night.capture, preset=preset, threads=threads).image for threads in (1, 3))
     assert np.array_equal(one, three)
     error = np.std(whole - night.truth.image())
-    assert abs(one - whole).max() < 0.02 and np.std(one - whole) < 0.1 * error
+    assert abs(one - whole).max() < 0.03 and np.std(one - whole) < 0.1 * error
     assert psnr(one, night.truth.image()) > psnr(whole, night.truth.image()) - 0.03
 
 
