@@ -18,7 +18,6 @@ from burst.restore._runtime import runtime
 _WHOLE = np.ones(3, np.float32)
 _SMOOTHEST = 4.0  # the strength of the shrinkage that a high strength leans towards
 _EDGE_SIGMAS = 4.0
-_TRUST = 1.5  # times the share of least error; up to 2, the blend is still no worse than the guide
 _UNSAMPLED = 1.2  # the variance of a clean, iterated merge over that of its sample, since its halves share an estimate
 
 
@@ -69,8 +68,7 @@ def earned_share(
 ) -> np.ndarray:
     """Return each channel's share of the step from `guide` to `other` that Theorem 7 allows.
 
-    It cannot credit mending what all frames share, such as false colour, so it errs low, and is raised. The channels'
-    corrections belong together, so none gets less than all earn in common.
+    The channels' corrections belong together, so none gets less than all earn in common.
     Edges far above the noise count little: there the targets hold the errors of sampling, and are no judge.
     `unsampled` is the noise's variance over that of its sample.
     """
@@ -86,5 +84,5 @@ def earned_share(
         return total
 
     pull, energy = np.sum(parallel_map(sums, parts), 0)
-    common = _TRUST * pull.sum() / (energy.sum() + 1e-20)
+    common = pull.sum() / (energy.sum() + 1e-20)
     return np.clip(np.maximum(common, pull / (energy + 1e-20)), 0, 1).astype(np.float32)
