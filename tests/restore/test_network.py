@@ -46,14 +46,14 @@ def test_the_large_network_beats_the_small_one_and_both_fit_in_five_megabytes(ni
     assert sum(path.stat().st_size for path in _runtime._MODELS.iterdir()) < 5e6
 
 
-@pytest.mark.parametrize("preset", ["balanced", "best"])
-def test_threads_change_nothing_and_tiles_leave_no_seam(night, merge, psnr, monkeypatch, preset):
+@pytest.mark.parametrize(("preset", "most_apart"), [("balanced", 0.02), ("best", 0.03)])
+def test_threads_change_nothing_and_tiles_leave_no_seam(night, merge, psnr, monkeypatch, preset, most_apart):
     whole = merge(night.capture, preset=preset).image
     monkeypatch.setattr(_network, "_TILINGS", {name: (48, *rest) for name, (_, *rest) in _network._TILINGS.items()})
     one, three = (merge(night.capture, preset=preset, threads=threads).image for threads in (1, 3))
     assert np.array_equal(one, three)
     error = np.std(whole - night.truth.image())
-    assert abs(one - whole).max() < 0.03 and np.std(one - whole) < 0.1 * error
+    assert abs(one - whole).max() < most_apart and np.std(one - whole) < 0.1 * error
     assert psnr(one, night.truth.image()) > psnr(whole, night.truth.image()) - 0.03
 
 
