@@ -83,7 +83,7 @@ def _demosaiced(plan: MergePlan, means: np.ndarray, cfa: tuple[int, ...]) -> np.
 def regress_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.ndarray, np.ndarray]:
     """Return the regression's own estimate and the frame count, over the tile's grid at the output's scale."""
     frames, image = solve_tile(plan, tile, curved(plan, operator))
-    return at_scale(plan, _radiance(plan, _spline_values(plan, image))), at_scale(plan, frames[None])
+    return _radiance(plan, at_scale(plan, _spline_values(plan, image))), at_scale(plan, frames[None])
 
 
 def estimate_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[np.ndarray, ...]:
@@ -104,11 +104,13 @@ def estimate_tile(plan: MergePlan, tile: Tile, operator: TileOperator) -> tuple[
     if plan.demosaics and plan.supersampling == 1:  # too noisy for the stabiliser to take its tangent at
         smooth = filtered(image, cv2.getGaussianKernel(5, 1.0))
         image, first = smooth, first + image - smooth
+    # The finer grid is averaged under the curve, as it was when it predicted the samples.
+    image, first, second, frames = (at_scale(plan, planes) for planes in (image, first, second, frames[None]))
     if curve := plan.curve:
         second *= curve.slope(image)
         image, first = curve.inverse(image), curve.inverse(image + first)
         first -= image
-    return tuple(at_scale(plan, planes) for planes in (image, first, second, frames[None]))
+    return image, first, second, frames
 
 
 def _radiance(plan: MergePlan, image: np.ndarray) -> np.ndarray:

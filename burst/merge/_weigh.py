@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from burst._shared.parallel import use_threads
+from burst._shared.parallel import Tile, use_threads
 from burst.merge._robustness import WeightedFrame, weigh_frames
 from burst.merge._settings import SETTINGS
 from burst.merge._sharpness import sharpness_weights
@@ -17,6 +17,7 @@ from burst.noise import NoiseModel
 from burst.sensor import LinearImage, grey
 
 _LEAST_WEIGHT = 0.02
+_AREAS, _AREA_PX = 12, 48
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +32,8 @@ class WeightedBurst:
     mean_radiance: float
     detail_radiance: float
     """The light where the scene has its detail: the mean, or more where that is points of light in the dark."""
+    detailed: tuple[Tile, ...] = field(default=(), repr=False)
+    """Some small areas, drawn in proportion to how far their detail stands above the noise."""
     skipped: dict[int, str]
     """Why each of the other frames was left out, by its index in the capture."""
     template: LinearImage = field(repr=False)
@@ -77,22 +80,34 @@ def weigh(aligned: AlignedBurst, noise: NoiseModel, *, preset: str = "balanced")
         {at: "it is much softer than the others" for at in weights if weights[at] < _LEAST_WEIGHT}
     )
     frames = weigh_frames(aligned, noise, local=SETTINGS[preset].local_flow)
+    level, detail = _detail(aligned, noise)
+    lit = 0.5 * float(np.vdot(detail, level) / (detail.sum() + 0.1 * detail.size))
     return WeightedBurst(
         frames=[each.scaled(by_index.get(index, 1)) for index, each in zip(aligned.indices, frames, strict=True)],
         indices=aligned.indices,
         kept_reference=aligned.kept_reference,
         noise=noise,
         mean_radiance=aligned.mean_radiance,
-        detail_radiance=_detail_radiance(aligned, noise),
+        detail_radiance=max(aligned.mean_radiance, lit),
+        detailed=_drawn_areas(detail, 2 * aligned.reference_frame.factor, aligned.reference_frame.frame.shape),
         skipped=aligned.skipped,
         template=aligned.template,
     )
 
 
-def _detail_radiance(aligned: AlignedBurst, noise: NoiseModel) -> float:
-    """Return half the mean light, with each place weighed by how far its detail stands above the noise."""
+def _detail(aligned: AlignedBurst, noise: NoiseModel) -> tuple[np.ndarray, np.ndarray]:
+    """Return thumbnails of the reference's light, and of how far its detail stands above the noise, squared."""
     decoded = aligned.reference_frame
     image = grey(decoded.colour)
     level = cv2.blur(image, (3, 3))
-    detail = np.maximum((image - level) ** 2 * (2 * decoded.factor) ** 2 / noise.variance(level) - 9, 0)
-    return max(aligned.mean_radiance, 0.5 * float(np.vdot(detail, level) / (detail.sum() + 0.1 * detail.size)))
+    return level, np.maximum((image - level) ** 2 * (2 * decoded.factor) ** 2 / noise.variance(level) - 9, 0)
+
+
+def _drawn_areas(detail: np.ndarray, factor: int, shape: tuple[int, int]) -> tuple[Tile, ...]:
+    """Return the squares of a grid at even steps through the cumulated `detail`, a thumbnail `factor` times smaller."""
+    rows, columns = (max(length // _AREA_PX, 1) for length in shape)
+    covered = detail[: rows * _AREA_PX // factor, : columns * _AREA_PX // factor]
+    total = np.cumsum(cv2.resize(covered, (columns, rows), interpolation=cv2.INTER_AREA) + 1e-3, dtype=float)
+    drawn = np.unique(np.searchsorted(total, (np.arange(_AREAS) + 0.5) / _AREAS * total[-1]))
+    corners = (divmod(int(at), columns) for at in drawn)
+    return tuple(Tile(y, x, y + 1, x + 1).scaled(_AREA_PX).clipped(shape) for y, x in corners)
