@@ -6,7 +6,6 @@ The thresholds were set on simulated bursts; `benchmarks/quality.py` and `benchm
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -22,8 +21,8 @@ from burst.merge._settings import SETTINGS, MergeSettings
 from burst.merge._weigh import WeightedBurst
 from burst.noise import fit_vst
 
-_RESOLVED = 0.62
-"""Of the coarse grid's error. Noise alone gives about 0.8; in simulated bursts the finer grid then loses 1 dB."""
+_RESOLVED = 0.72
+"""Of the coarse grid's error. Noise alone gives about 0.8; in simulated bursts the finer grid then gains nothing."""
 _FEW_FRAMES = 4  # they leave the finer grid more to fill in, and each step costs less
 _LIGHTS = 1.5  # the light of the scene's detail over its mean light, from which it is lights in the dark
 # Of the merge, in the light that the scene's detail has.
@@ -33,7 +32,7 @@ _HIGH_SNR = 25.0  # above it, resolution limits the result more than noise does
 _SPARSE = 0.2  # the samples leave gaps, which a kernel mean would blur
 _SHARED_NOISE = 0.3  # too few distinct offsets to give two halves that differ by all the noise
 _TRIPOD = 0.45  # the frames all but repeat one mosaic
-_UNRESOLVABLE = 0.6  # too few to resolve aliasing
+_UNRESOLVABLE = 0.9  # too few to resolve aliasing
 
 
 @use_threads()
@@ -76,23 +75,25 @@ def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
         draws_noise=uneven or not noise.is_measured,  # the halves would differ by some of the scene too
         high_snr=high_snr,
     )
-    steps = 10 if not high_snr or len(sources) <= _FEW_FRAMES else 7 if scale == 2 else 5
-    steps += sum(settings.least_cg_iterations) // 2
-    fine = replace(coarse, supersampling=2, cg_iterations=(steps,), demosaics=high_snr)
     if scale == 2:
-        return fine
+        steps = (7 if high_snr and len(sources) > _FEW_FRAMES else 10) + sum(settings.least_cg_iterations) // 2
+        return replace(coarse, supersampling=2, cg_iterations=(steps,), demosaics=high_snr)
     if not reference.is_mosaic:
         return coarse
-    has_lights = lit > _LIGHTS * level and not high_snr and coarse.subpixel_coherence <= _TRIPOD
-    coarse = _for_lights(coarse, settings) if has_lights else _for_mosaic(coarse, float(snr), settings)
+    has_lights, coherence = lit > _LIGHTS * level, coarse.subpixel_coherence
+    is_mostly_noise = has_lights and not high_snr and coherence <= _TRIPOD
+    coarse = _for_lights(coarse, settings) if is_mostly_noise else _for_mosaic(coarse, float(snr), settings)
+    if len(sources) == 1:
+        return coarse
     curve = RootCurve.fitted(noise, vst.neutral, sources)
-    # Not on the finer grid, which models the pixel's aperture, and that adds up light.
-    if (coarse.demosaics or has_lights) and coarse.cg_iterations and len(sources) > 1:
+    if (coarse.demosaics or is_mostly_noise) and coarse.cg_iterations:
         coarse = replace(coarse, curve=curve)
-    resolvable = settings.try_supersampling and high_snr and coarse.subpixel_coherence < _UNRESOLVABLE
-    if resolvable and _predicts_better(fine, coarse, curve):
-        return replace(fine, draws_noise=coarse.draws_noise)
-    return coarse
+    if not (settings.try_supersampling and high_snr and coherence < _UNRESOLVABLE):
+        return coarse
+    iterations = (8, 8, 8) if len(sources) <= _FEW_FRAMES else (4, 4, *settings.least_cg_iterations[1:])
+    fine = replace(coarse, supersampling=2, cg_iterations=iterations, curve=curve)
+    # The coarse grid rings into the dark beside lights, too faintly for one frame to show, but not for the photo.
+    return fine if has_lights or _predicts_better(fine, coarse, weighted.detailed, curve) else coarse
 
 
 def _for_mosaic(plan: MergePlan, snr: float, settings: MergeSettings) -> MergePlan:
@@ -115,11 +116,7 @@ def _for_lights(plan: MergePlan, settings: MergeSettings) -> MergePlan:
     )
 
 
-def _predicts_better(fine: MergePlan, coarse: MergePlan, curve: RootCurve) -> bool:
+def _predicts_better(fine: MergePlan, coarse: MergePlan, probes: tuple[Tile, ...], curve: RootCurve) -> bool:
     """Tell whether the costly finer grid predicts a frame that it has not seen markedly better."""
-    height, width = coarse.shape
-    shares = product((0.15, 0.35, 0.55, 0.75), (0.15, 0.45, 0.75))
-    corners = [(int(height * y) // 4 * 4, int(width * x) // 4 * 4) for y, x in shares]
-    probes = [Tile(top, left, top + 48, left + 48).clipped(coarse.shape) for top, left in corners]
-    errors = np.array(parallel_map(lambda at: [held_out_error(each, at, curve) for each in (fine, coarse)], probes))
-    return bool(errors[:, 0].sum() < _RESOLVED * errors[:, 1].sum())
+    errors = parallel_map(lambda at: [held_out_error(each, at, curve) for each in (fine, coarse)], probes)
+    return sum(each[0] for each in errors) < _RESOLVED * sum(each[1] for each in errors)

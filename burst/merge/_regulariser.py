@@ -17,7 +17,7 @@ from burst.noise import NoiseModel
 # The weights on luma and chroma; how much a change of colour loosens chroma's; and the variance, per squared gradient,
 # of what even clean samples get wrong: misregistration and aliasing. By supersampling and the output's scale, since a
 # fine grid that is averaged down can follow the samples more closely than one that is shown.
-_WEIGHTS = {(1, 1): (0.08, 2.4, 3.0, 0.008), (2, 1): (0.035, 1.5, 6.0, 0.004), (2, 2): (0.06, 0.72, 6.0, 0.02)}
+_WEIGHTS = {(1, 1): (0.08, 2.4, 3.0, 0.008), (2, 1): (0.08, 1.8, 14.0, 0.005), (2, 2): (0.06, 0.72, 6.0, 0.02)}
 _NEARBY = cv2.getGaussianKernel(5, 1.2)
 
 
