@@ -10,7 +10,9 @@ from burst.merge import SplitMerge
 from burst.restore._fit import ALPHA
 from burst.restore._job import Choice, Job, JudgedPart
 
-_ALIASED, _EXPECTED_WEIGHT = 0.35, 0.6  # fitted to simulated bursts of several photos and noise levels
+# These are fitted to simulated bursts of several scenes and noise levels.
+_ALIASED, _ALIASED_AFTER_NETWORK = 0.35, 0.1
+_EXPECTED_WEIGHT = 0.6
 _LEAST_RENDERED_FRAMES = 4.5
 _STEP, _NUDGE = 0.01, 0.02
 
@@ -20,14 +22,14 @@ def estimated_error(job: Job, choice: Choice) -> float:
 
     The error of a least-squares estimator is the covariance of the noise with what it passes of that noise (Tweedie's
     formula). That is measured, by moving the best estimator's input along the half-difference. A share of a mosaic's
-    finest detail is aliased besides. The network gives a second opinion, which also covers what all frames share, and
-    the two are averaged. Any other estimator adds its distance from the best.
+    finest detail is aliased besides. The network gives a second opinion, which also covers what all frames share.
+    Either can be off by a factor, so their mean is geometric. Any other estimator adds its distance from the best.
 
     Theorem 7 would give the whole error, but as the difference of two variances up to fifty times the answer, and a
     mosaic's two halves match the merge's noise only to a few per cent.
     """
     best, shown = choice.best, job.shown
-    aliased = _ALIASED if job.merged.template.source.cfa else 0
+    aliased = 0 if not job.merged.template.source.cfa else _ALIASED_AFTER_NETWORK if choice.expected_error else _ALIASED
     grey = job.merged.vst.opponent.sum(1).astype(np.float32)[:, None, None] * _STEP
 
     def summed(judged: JudgedPart) -> np.ndarray:
@@ -55,7 +57,8 @@ def estimated_error(job: Job, choice: Choice) -> float:
     noise, aliasing, expected = job.once("errors", lambda: np.sum(parallel_map(summed, parts), 0)) / count
     distance = 0 if choice.chosen == best else sum(parallel_map(apart, parts)) / count
     weight = _EXPECTED_WEIGHT if choice.expected_error else 0
-    return float(np.sqrt(max((1 - weight) * (noise + aliasing) + weight * expected, 1e-10) + distance))
+    measured, expected = max(noise + aliasing, 1e-10), max(expected, 1e-10)
+    return float(np.sqrt(measured ** (1 - weight) * expected**weight + distance))
 
 
 def is_knowable(merged: SplitMerge) -> bool:
