@@ -30,18 +30,27 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
         return aligned  # correcting twice would shift the thumbnails twice
     count, is_mosaic = len(aligned.frames), aligned.reference_frame.frame.is_mosaic
     repairs = _sample_repairs(aligned, noise) if is_mosaic else spot_repairs(aligned, noise)
-    unchanged: list[Profiles] = [(None, None)] * count
-    offsets = _if_earned(aligned, noise, _offsets(aligned, noise) if is_mosaic else unchanged, "offsets")
-    gains = _if_earned(aligned, noise, flicker_gains(aligned) or unchanged, "gains")
+    offsets, gains = _bands(aligned, noise)
 
     def corrected(*, overwrite: bool) -> list[DecodedFrame]:
         corrections = [DefectCorrection(*repairs[at], offsets[at], gains[at]) for at in range(count)]
         return parallel_map(lambda at: aligned.frames[at].corrected(corrections[at], overwrite=overwrite), range(count))
 
-    if any(profile is not None for profile in gains[0]):  # the bands have pulled the motion, and that the gains
-        aligned = with_motion_from(aligned, corrected(overwrite=False))
-        gains = flicker_gains(aligned) or gains
+    has_fixed_bands = any(
+        first is not None and first is last for first, last in zip(offsets[0], offsets[-1], strict=True)
+    )
+    if has_fixed_bands or any(profile is not None for profile in gains[0]):
+        aligned = with_motion_from(aligned, corrected(overwrite=False))  # the bands pulled the motion, and that them
+        offsets, gains = _bands(aligned, noise)
     return replace(aligned, frames=corrected(overwrite=overwrite))
+
+
+def _bands(aligned: AlignedBurst, noise: NoiseModel) -> tuple[list[Profiles], list[Profiles]]:
+    """Return each frame's offsets, for the sensor's banding, and gains, for a lamp's flicker."""
+    unchanged: list[Profiles] = [(None, None)] * len(aligned.frames)
+    offsets = _offsets(aligned, noise) if aligned.reference_frame.frame.is_mosaic else unchanged
+    gains = flicker_gains(aligned) or unchanged
+    return _if_earned(aligned, noise, offsets, "offsets"), _if_earned(aligned, noise, gains, "gains")
 
 
 def _if_earned(aligned: AlignedBurst, noise: NoiseModel, profiles: list[Profiles], kind: str) -> list[Profiles]:
