@@ -32,17 +32,19 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
     repairs = _sample_repairs(aligned, noise) if is_mosaic else spot_repairs(aligned, noise)
     offsets, gains = _bands(aligned, noise)
 
-    def corrected(*, overwrite: bool) -> list[DecodedFrame]:
+    def corrected(offsets: list[Profiles], *, overwrite: bool) -> list[DecodedFrame]:
         corrections = [DefectCorrection(*repairs[at], offsets[at], gains[at]) for at in range(count)]
         return parallel_map(lambda at: aligned.frames[at].corrected(corrections[at], overwrite=overwrite), range(count))
 
+    # Bands pull the motion, and that the estimate of the bands. What each frame shows by itself is free of that pull.
     has_fixed_bands = any(
-        first is not None and first is last for first, last in zip(offsets[0], offsets[-1], strict=True)
+        ours is not None and ours is theirs for ours, theirs in zip(offsets[0], offsets[-1], strict=True)
     )
     if has_fixed_bands or any(profile is not None for profile in gains[0]):
-        aligned = with_motion_from(aligned, corrected(overwrite=False))  # the bands pulled the motion, and that them
+        own = parallel_map(lambda each: _own_lines(each, noise), aligned.frames) if has_fixed_bands else offsets
+        aligned = with_motion_from(aligned, corrected(own, overwrite=False))
         offsets, gains = _bands(aligned, noise)
-    return replace(aligned, frames=corrected(overwrite=overwrite))
+    return replace(aligned, frames=corrected(offsets, overwrite=overwrite))
 
 
 def _bands(aligned: AlignedBurst, noise: NoiseModel) -> tuple[list[Profiles], list[Profiles]]:
@@ -82,13 +84,23 @@ def _sample_repairs(aligned: AlignedBurst, noise: NoiseModel) -> list[tuple[np.n
 
 def _offsets(aligned: AlignedBurst, noise: NoiseModel) -> list[Profiles]:
     """Return each frame's banding. It is looked for between frames only where one frame shows lines at all."""
-    pixels, read_sigma = [each.frame.pixels for each in aligned.frames], float(np.sqrt(noise.variance(0.02)))
-    if len(pixels) == 1:
+    frames = aligned.frames
+    if len(frames) == 1:
         return [(None, None)]
-    lined = [row_offsets(each, read_sigma) for each in (pixels[0], replace(pixels[0], data=pixels[0].data.T))]
-    if lined[0] is not None and is_row_noise(lined[0], row_offsets(pixels[1], read_sigma)):
-        rows = parallel_map(lambda each: row_offsets(each, read_sigma), pixels)
+    lined = _own_lines(frames[0], noise)
+    if lined[0] is not None and is_row_noise(lined[0], row_offsets(frames[1].frame.pixels, _read_sigma(noise))):
+        rows = parallel_map(lambda each: row_offsets(each.frame.pixels, _read_sigma(noise)), frames)
     else:
-        rows = [None if lined[0] is None else fixed_offsets(aligned, noise, 0)] * len(pixels)
+        rows = [None if lined[0] is None else fixed_offsets(aligned, noise, 0)] * len(frames)
     columns = None if lined[1] is None else fixed_offsets(aligned, noise, 1)
     return [(each, columns) for each in rows]
+
+
+def _own_lines(decoded: DecodedFrame, noise: NoiseModel) -> Profiles:
+    """Return the offsets of rows and of columns that one frame seems to have. They may be the scene's."""
+    pixels, sigma = decoded.frame.pixels, _read_sigma(noise)
+    return row_offsets(pixels, sigma), row_offsets(replace(pixels, data=pixels.data.T), sigma)
+
+
+def _read_sigma(noise: NoiseModel) -> float:
+    return float(np.sqrt(noise.variance(0.02)))

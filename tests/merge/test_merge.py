@@ -70,3 +70,12 @@ def test_a_dark_colour_keeps_its_hue_beside_a_blown_sky():
     image = demosaiced(total / (density + 1e-7), cfa, neutral, 0.02, 0.0, 1.0)
     assert image[0, 25, 12:-12] == pytest.approx(truth[0, 25, 12:-12], abs=0.02)
     assert image[:, 12:20, 12:-12] == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize(("pattern", "frames"), [("wires", 3), ("page", 2), ("moon", 8)])
+def test_a_clean_burst_of_hard_edges_beats_its_reference_alone(shoot, merge, psnr, pattern, frames):
+    simulation = shoot(pattern=pattern, frames=frames, exposure_ms=1.0, noise=0.003, lens_blur_px=0.3)
+    capture, truth = simulation.capture, simulation.truth.image()
+    alone = merge(replace(capture, frames=capture.frames[:1])).image
+    print(psnr(merge(capture).image, truth) - psnr(alone, truth))
+    assert psnr(merge(capture).image, truth) > psnr(alone, truth) + 0.5

@@ -104,3 +104,16 @@ def test_flicker_does_not_pull_the_registration(shoot):
     )
     flows = np.array([corrected.flow(index)[points[..., 1], points[..., 0]] for index in range(8)])
     assert np.sqrt(np.mean((points + flows - simulation.truth.track(points, 0)) ** 2)) < 0.2
+
+
+def test_fixed_banding_does_not_hold_the_registration_still(shoot):
+    simulation = shoot("rocket", row_banding=0.012, noise=0.04, brightness=0.3, exposure_ms=1.0, shake_rad_s=0.03)
+    aligned = register(decode(replace(simulation.capture, gyro=None, accel=None), reference=0))
+    points = np.moveaxis(np.mgrid[8:320:16, 8:240:16], 0, -1)
+
+    def error_px(burst):
+        flows = np.array([burst.flow(index)[points[..., 1], points[..., 0]] for index in range(8)])
+        return np.sqrt(np.mean((points + flows - simulation.truth.track(points, 0))[..., 1] ** 2))
+
+    print(error_px(aligned), error_px(correct_defects(aligned, estimate_noise(aligned))))
+    assert error_px(correct_defects(aligned, estimate_noise(aligned))) < 0.5 * error_px(aligned)
