@@ -21,10 +21,11 @@ from burst.merge._settings import SETTINGS, MergeSettings
 from burst.merge._weigh import WeightedBurst
 from burst.noise import fit_vst
 
-_RESOLVED = 0.72
+_RESOLVED = 0.66
 """Of the coarse grid's error. Noise alone gives about 0.8; in simulated bursts the finer grid then gains nothing."""
 _FEW_FRAMES = 4  # they leave the finer grid more to fill in, and each step costs less
-_LIGHTS = 1.5  # the light of the scene's detail over its mean light, from which it is lights in the dark
+# The light of the scene's detail over its mean light, from which it is lights in the dark, and lights on black.
+_LIGHTS, _ON_BLACK = 1.5, 4.0
 # Of the merge, in the light that the scene's detail has.
 _DIM_SNR = 3.0  # below it, a directional demosaic follows the noise
 _HIGH_SNR = 25.0  # above it, resolution limits the result more than noise does
@@ -80,20 +81,19 @@ def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
         return replace(coarse, supersampling=2, cg_iterations=(steps,), demosaics=high_snr)
     if not reference.is_mosaic:
         return coarse
-    has_lights, coherence = lit > _LIGHTS * level, coarse.subpixel_coherence
-    is_mostly_noise = has_lights and not high_snr and coherence <= _TRIPOD
-    coarse = _for_lights(coarse, settings) if is_mostly_noise else _for_mosaic(coarse, float(snr), settings)
+    has_lights = lit > _LIGHTS * level and not high_snr and coarse.subpixel_coherence <= _TRIPOD
+    coarse = _for_lights(coarse, settings) if has_lights else _for_mosaic(coarse, float(snr), settings)
     if len(sources) == 1:
         return coarse
     curve = RootCurve.fitted(noise, vst.neutral, sources)
-    if (coarse.demosaics or is_mostly_noise) and coarse.cg_iterations:
+    if (coarse.demosaics or has_lights) and coarse.cg_iterations:
         coarse = replace(coarse, curve=curve)
-    if not (settings.try_supersampling and high_snr and coherence < _UNRESOLVABLE):
+    if not (settings.try_supersampling and high_snr and coarse.subpixel_coherence < _UNRESOLVABLE):
         return coarse
     iterations = (8, 8, 8) if len(sources) <= _FEW_FRAMES else (4, 4, *settings.least_cg_iterations[1:])
     fine = replace(coarse, supersampling=2, cg_iterations=iterations, curve=curve)
-    # The coarse grid rings into the dark beside lights, too faintly for one frame to show, but not for the photo.
-    return fine if has_lights or _predicts_better(fine, coarse, weighted.detailed, curve) else coarse
+    # The coarse grid rings into the black beside lights, too faintly for one frame to show, but not for the photo.
+    return fine if lit > _ON_BLACK * level or _predicts_better(fine, coarse, weighted.detailed, curve) else coarse
 
 
 def _for_mosaic(plan: MergePlan, snr: float, settings: MergeSettings) -> MergePlan:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from burst.noise._banding import fixed_offsets
 from burst.noise._defects import find_defects, replacements_for
 from burst.noise._flicker import flicker_gains
 from burst.noise._model import NoiseModel
-from burst.noise._row_offsets import is_row_noise, row_offsets
+from burst.noise._row_offsets import is_row_noise, line_profile, row_offsets
 from burst.noise._spots import spot_repairs
 from burst.sensor import DecodedFrame, DefectCorrection, Profiles
 
@@ -30,29 +29,57 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
         return aligned  # correcting twice would shift the thumbnails twice
     count, is_mosaic = len(aligned.frames), aligned.reference_frame.frame.is_mosaic
     repairs = _sample_repairs(aligned, noise) if is_mosaic else spot_repairs(aligned, noise)
-    offsets, gains = _bands(aligned, noise)
+    unchanged: list[Profiles] = [(None, None)] * count
+    aligned, offsets = _with_banding(aligned, noise) or (aligned, unchanged)
+    gains = _if_earned(aligned, noise, flicker_gains(aligned) or unchanged, "gains")
 
-    def corrected(offsets: list[Profiles], *, overwrite: bool) -> list[DecodedFrame]:
+    def corrected(*, overwrite: bool) -> list[DecodedFrame]:
         corrections = [DefectCorrection(*repairs[at], offsets[at], gains[at]) for at in range(count)]
         return parallel_map(lambda at: aligned.frames[at].corrected(corrections[at], overwrite=overwrite), range(count))
 
-    # Bands pull the motion, and that the estimate of the bands. What each frame shows by itself is free of that pull.
-    has_fixed_bands = any(
-        ours is not None and ours is theirs for ours, theirs in zip(offsets[0], offsets[-1], strict=True)
-    )
-    if has_fixed_bands or any(profile is not None for profile in gains[0]):
-        own = parallel_map(lambda each: _own_lines(each, noise), aligned.frames) if has_fixed_bands else offsets
-        aligned = with_motion_from(aligned, corrected(own, overwrite=False))
-        offsets, gains = _bands(aligned, noise)
-    return replace(aligned, frames=corrected(offsets, overwrite=overwrite))
+    if _is_any(gains[0]):  # the bands have pulled the motion, and that the gains
+        aligned = with_motion_from(aligned, corrected(overwrite=False))
+        gains = flicker_gains(aligned) or gains
+    return replace(aligned, frames=corrected(overwrite=overwrite))
 
 
-def _bands(aligned: AlignedBurst, noise: NoiseModel) -> tuple[list[Profiles], list[Profiles]]:
-    """Return each frame's offsets, for the sensor's banding, and gains, for a lamp's flicker."""
-    unchanged: list[Profiles] = [(None, None)] * len(aligned.frames)
-    offsets = _offsets(aligned, noise) if aligned.reference_frame.frame.is_mosaic else unchanged
-    gains = flicker_gains(aligned) or unchanged
-    return _if_earned(aligned, noise, offsets, "offsets"), _if_earned(aligned, noise, gains, "gains")
+def _with_banding(aligned: AlignedBurst, noise: NoiseModel) -> tuple[AlignedBurst, list[Profiles]] | None:
+    """Return the burst, registered as if it had no banding, and each frame's banding; None where none is earned.
+
+    It is looked for between frames only where one frame shows lines at all.
+    """
+    frames, sigma = aligned.frames, float(np.sqrt(noise.variance(0.02)))
+    pixels = [each.frame.pixels for each in frames]
+    if len(frames) == 1 or not frames[0].frame.is_mosaic:
+        return None
+    rows, columns = (row_offsets(each, sigma) for each in (pixels[0], replace(pixels[0], data=pixels[0].data.T)))
+    is_random = rows is not None and is_row_noise(rows, row_offsets(pixels[1], sigma))
+    may_be_fixed = rows is not None and not is_random, columns is not None
+
+    def unlined(at: int) -> DecodedFrame:
+        rows, columns = (line_profile(pixels[at], axis) if may_be_fixed[axis] else None for axis in (0, 1))
+        return _with_profiles(frames[at], offsets=(rows, columns))
+
+    if any(may_be_fixed):  # fixed lines hold the registration still, and would then pass for the scene's
+        aligned = with_motion_from(aligned, parallel_map(unlined, range(len(frames))))
+    rows, columns = (fixed_offsets(aligned, noise, axis) if may_be_fixed[axis] else None for axis in (0, 1))
+    own_rows = parallel_map(lambda each: row_offsets(each, sigma), pixels) if is_random else [rows] * len(frames)
+    offsets = _if_earned(aligned, noise, [(each, columns) for each in own_rows], "offsets")
+    if not any(map(_is_any, offsets)):
+        return None
+    if any(may_be_fixed):  # once more, now with the scene's own lines
+        levelled = parallel_map(lambda at: _with_profiles(frames[at], offsets=offsets[at]), range(len(frames)))
+        aligned = with_motion_from(aligned, levelled)
+    return aligned, offsets
+
+
+def _is_any(profiles: Profiles) -> bool:
+    return any(profile is not None for profile in profiles)
+
+
+def _with_profiles(decoded: DecodedFrame, **profiles: Profiles) -> DecodedFrame:
+    correction = DefectCorrection(np.empty((0, 2), int), np.empty((0, 1), np.float32), **profiles)
+    return decoded.corrected(correction, overwrite=False)
 
 
 def _if_earned(aligned: AlignedBurst, noise: NoiseModel, profiles: list[Profiles], kind: str) -> list[Profiles]:
@@ -60,9 +87,8 @@ def _if_earned(aligned: AlignedBurst, noise: NoiseModel, profiles: list[Profiles
 
     def is_earned(axis: int) -> bool:
         def corrected(at: int) -> DecodedFrame:
-            one: Any = (profiles[at][0], None) if axis == 0 else (None, profiles[at][1])
-            correction = DefectCorrection(np.empty((0, 2), int), np.empty((0, 1), np.float32), **{kind: one})
-            return aligned.frames[at].corrected(correction, overwrite=False)
+            one: Profiles = (profiles[at][0], None) if axis == 0 else (None, profiles[at][1])
+            return _with_profiles(aligned.frames[at], **{kind: one})
 
         return any(each[axis] is not None for each in profiles) and improves_agreement(aligned, noise, corrected)
 
@@ -80,27 +106,3 @@ def _sample_repairs(aligned: AlignedBurst, noise: NoiseModel) -> list[tuple[np.n
 
     yx = find_defects(frames, noise, follow)
     return parallel_map(lambda frame: (yx, replacements_for(frame, yx)[:, None] / frame.gain), frames)
-
-
-def _offsets(aligned: AlignedBurst, noise: NoiseModel) -> list[Profiles]:
-    """Return each frame's banding. It is looked for between frames only where one frame shows lines at all."""
-    frames = aligned.frames
-    if len(frames) == 1:
-        return [(None, None)]
-    lined = _own_lines(frames[0], noise)
-    if lined[0] is not None and is_row_noise(lined[0], row_offsets(frames[1].frame.pixels, _read_sigma(noise))):
-        rows = parallel_map(lambda each: row_offsets(each.frame.pixels, _read_sigma(noise)), frames)
-    else:
-        rows = [None if lined[0] is None else fixed_offsets(aligned, noise, 0)] * len(frames)
-    columns = None if lined[1] is None else fixed_offsets(aligned, noise, 1)
-    return [(each, columns) for each in rows]
-
-
-def _own_lines(decoded: DecodedFrame, noise: NoiseModel) -> Profiles:
-    """Return the offsets of rows and of columns that one frame seems to have. They may be the scene's."""
-    pixels, sigma = decoded.frame.pixels, _read_sigma(noise)
-    return row_offsets(pixels, sigma), row_offsets(replace(pixels, data=pixels.data.T), sigma)
-
-
-def _read_sigma(noise: NoiseModel) -> float:
-    return float(np.sqrt(noise.variance(0.02)))

@@ -12,7 +12,7 @@ from burst._shared.parallel import Tile, parallel_map
 from burst.motion import AlignedBurst
 from burst.noise._model import NoiseModel
 
-_STRIPS, _MOST_SAMPLES = 12, 512
+_STRIPS, _MOST_SAMPLES = 8, 512
 _NEARLY_WHITE = 0.9
 
 

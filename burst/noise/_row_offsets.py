@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from capture_format import Pixels
+
+_BROADEST_PAIRS = 16  # of lines; a broader band is the light's
 
 
 def row_offsets(pixels: Pixels, read_sigma: float) -> np.ndarray | None:
@@ -33,6 +36,14 @@ def row_offsets(pixels: Pixels, read_sigma: float) -> np.ndarray | None:
         spectrum * response * variance / (response**2 * variance + apart / 8 + 0.02 * variance), height
     )
     return errors.astype(np.float32)
+
+
+def line_profile(pixels: Pixels, axis: int) -> np.ndarray:
+    """Return how far each row (`axis` 0) or column stands out from those of its colours around it, scene and all."""
+    means = pixels.data.mean(1 - axis, dtype=np.float32) / np.float32(pixels.white - float(np.mean(pixels.black)))
+    for lines in (means[0::2], means[1::2]):
+        lines -= cv2.GaussianBlur(lines[None].copy(), (0, 0), _BROADEST_PAIRS)[0]
+    return means
 
 
 def is_row_noise(first: np.ndarray | None, second: np.ndarray | None) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,25 +37,32 @@ class DefectCorrection:
         self.level(planes, box, gain)
 
     def steady(self, patches: np.ndarray, corners: np.ndarray, gain: float) -> None:
-        """Take flicker out of square patches, at (x, y) `corners`, in place."""
-        for axis, profile in enumerate(self.gains):
-            if profile is not None:
-                gains = profile.take(corners[:, 1 - axis, None] + np.arange(patches.shape[1]), mode="clip")
-                np.multiply(patches, np.expand_dims(gains, 2 - axis), out=patches, where=patches < _CLIPPED * gain)
-
-    def level(self, planes: np.ndarray, box: Tile, gain: float, factor: int = 1) -> None:
-        """Take banding and flicker out of (..., h, w) planes that are binned by `factor`. What is clipped stays so."""
-        if all(profile is None for profile in (*self.offsets, *self.gains)):
-            return
-        spans, unclipped = ((box.top, box.bottom), (box.left, box.right)), planes < _CLIPPED * gain
+        """Take banding and flicker out of square patches, at (x, y) `corners`, in place."""
 
         def along(profile: np.ndarray, axis: int) -> np.ndarray:
-            values = profile.take(np.arange(*np.multiply(spans[axis], factor)), mode="clip")
+            lines = corners[:, 1 - axis, None] + np.arange(patches.shape[1])
+            return np.expand_dims(profile.take(lines, mode="clip"), 2 - axis)
+
+        self._take_out(patches, gain, along)
+
+    def level(self, planes: np.ndarray, box: Tile, gain: float, factor: int = 1) -> None:
+        """Take banding and flicker out of (..., h, w) planes that are binned by `factor`, in place."""
+
+        def along(profile: np.ndarray, axis: int) -> np.ndarray:
+            span = (box.left, box.right) if axis else (box.top, box.bottom)
+            values = profile.take(np.arange(*np.multiply(span, factor)), mode="clip")
             return np.expand_dims(values.reshape(-1, factor).mean(1), 1 - axis)
 
+        self._take_out(planes, gain, along)
+
+    def _take_out(self, light: np.ndarray, gain: float, along: Callable[[np.ndarray, int], np.ndarray]) -> None:
+        """Apply the profiles, which `along` lays over `light`. What is clipped stays so."""
+        if all(profile is None for profile in (*self.offsets, *self.gains)):
+            return
+        unclipped = light < _CLIPPED * gain
         for axis, profile in enumerate(self.offsets):
             if profile is not None:
-                np.subtract(planes, along(profile, axis) * np.float32(gain), out=planes, where=unclipped)
+                np.subtract(light, along(profile, axis) * np.float32(gain), out=light, where=unclipped)
         for axis, profile in enumerate(self.gains):
             if profile is not None:
-                np.multiply(planes, along(profile, axis), out=planes, where=unclipped)
+                np.multiply(light, along(profile, axis), out=light, where=unclipped)

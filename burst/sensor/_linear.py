@@ -114,7 +114,7 @@ class LinearFrame:
     def patches(self, corners: np.ndarray, size: int, channel: int | None = None) -> np.ndarray:
         """Return (n, size, size) radiance at the (x, y) `corners`: the mosaic itself, or grey or one channel of RGB.
 
-        Of the frame's correction, only the gains against flicker are applied.
+        Banding and flicker are corrected, but single defects are not.
         """
         pixels = self.pixels
         if self.is_mosaic:

@@ -115,5 +115,4 @@ def test_fixed_banding_does_not_hold_the_registration_still(shoot):
         flows = np.array([burst.flow(index)[points[..., 1], points[..., 0]] for index in range(8)])
         return np.sqrt(np.mean((points + flows - simulation.truth.track(points, 0))[..., 1] ** 2))
 
-    print(error_px(aligned), error_px(correct_defects(aligned, estimate_noise(aligned))))
-    assert error_px(correct_defects(aligned, estimate_noise(aligned))) < 0.5 * error_px(aligned)
+    assert error_px(correct_defects(aligned, estimate_noise(aligned))) < 0.3 < error_px(aligned)
