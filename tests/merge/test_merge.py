@@ -39,13 +39,16 @@ def test_scale_two_holds_detail_that_enlarging_cannot(shoot, merge, psnr):
     assert psnr(merge(simulation.capture, scale=2).image, truth) > psnr(enlarged, truth) + 0.5
 
 
-@pytest.mark.parametrize(("lens_blur_px", "least_lead_db"), [(0.0, 2.0), (1.2, 0.0)])
-def test_a_clean_burst_gets_the_grid_its_lens_needs(shoot, merge, psnr, monkeypatch, lens_blur_px, least_lead_db):
-    simulation = shoot(size=(224, 160), exposure_ms=1.0, noise=0.003, lens_blur_px=lens_blur_px)
-    chosen = merge(simulation.capture).image
-    monkeypatch.setattr(_policy, "_predicts_better", lambda *_: lens_blur_px > 0)
-    other, truth = merge(simulation.capture).image, simulation.truth.image()
-    assert psnr(chosen, truth) > psnr(other, truth) + least_lead_db
+@pytest.mark.parametrize(("lens_blur_px", "is_aliased"), [(0.0, True), (1.2, False)])
+def test_the_costly_finer_grid_is_chosen_where_it_pays(shoot, merge, psnr, monkeypatch, lens_blur_px, is_aliased):
+    simulation = shoot(size=(224, 160), exposure_ms=1.0, noise=0.006, lens_blur_px=lens_blur_px)
+    chosen, truth = merge(simulation.capture).image, simulation.truth.image()
+    monkeypatch.setattr(_policy, "_predicts_better", lambda *_: False)
+    coarse = merge(simulation.capture).image
+    monkeypatch.setattr(_policy, "_predicts_better", lambda *_: True)
+    fine = merge(simulation.capture).image
+    assert (psnr(fine, truth) > psnr(coarse, truth) + 0.5) == is_aliased
+    assert np.array_equal(chosen, fine if is_aliased else coarse)
 
 
 def test_a_tripod_is_demosaiced_better_than_by_opencv(shoot, merge, psnr):
