@@ -1,6 +1,6 @@
 """Is the photo ever worse than its reference frame? Draws scene, exposure, sensor and motion at random.
 
-python -m benchmarks.soak [--bursts 500] [--first-seed 0]
+python -m benchmarks.soak [--bursts 500] [--first-seed 0] [--shaken]
 
 It also holds `sigma_px` and `estimated_psnr_db` against the truth. The tests run a few of the same trials.
 """
@@ -73,9 +73,16 @@ def random_options(rng: np.random.Generator) -> dict[str, Any]:
     return options | ({"phone_processing": True, "tone_contrast": 0.3, "jpeg_quality": 90} if kind == "phone" else {})
 
 
-def trial(seed: int) -> Trial:
+def shaken_options(rng: np.random.Generator) -> dict[str, Any]:
+    """Draw a burst as `random_options` does, but with exposures that blur, and so with no bracket."""
+    options = {name: value for name, value in random_options(rng).items() if name != "brackets_ev"}
+    exposure_ms, shake_rad_s = round(rng.uniform(15, 33), 1), float(rng.choice([0.15, 0.3, 0.5]))
+    return options | {"size": (384, 288), "exposure_ms": exposure_ms, "shake_rad_s": shake_rad_s}
+
+
+def trial(seed: int, *, shaken: bool = False) -> Trial:
     rng = np.random.default_rng(seed)
-    photo, options = str(rng.choice(_PHOTOS)), random_options(rng)
+    photo, options = str(rng.choice(_PHOTOS)), (shaken_options if shaken else random_options)(rng)
     simulation = simulate(getattr(data, photo)(), **options)
     capture = simulation.capture if rng.integers(2) else replace(simulation.capture, gyro=None, accel=None)
     result = burst.process(capture, linear=True)
@@ -113,10 +120,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--bursts", type=int, default=500)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--shaken", action="store_true", help="draw long exposures, most of which are deblurred")
     parser.add_argument("--all", action="store_true", help="print every trial")
     arguments, trials = parser.parse_args(), []
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.bursts):
-        trials.append(each := trial(seed))
+        trials.append(each := trial(seed, shaken=arguments.shaken))
         if arguments.all or not (each.is_finite and each.lead_db >= -MARGIN_DB):
             print(seed, each, flush=True)
     leads, estimates, ratios = np.array([(t.lead_db, t.estimate_error_db, t.sigma_ratio) for t in trials]).T

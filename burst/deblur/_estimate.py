@@ -29,6 +29,10 @@ _SHARP = "the frames are sharp"
 _NO_PATH = "no path of the camera explains how the frames' blurs differ"
 _HOPELESS_CHI2, _RENDERED_DOUBT = 5.0, 1.6
 _WRONG_LOG = "the gyro's path does not explain the blur in the frames"
+_GUESSED_CLOCK = (
+    "Deblurring may ring: one rendered frame shows the gyro's clock only roughly. "
+    "Give --offset-ms or --profile, or use --deblur off"
+)
 
 
 @use_threads()
@@ -138,7 +142,7 @@ def _judged(blur: BlurFit | None, when: str, failure: str) -> _Finding:
     if blur_px < _LEAST_BLUR_PX[when] * doubt:
         return _Finding(blur_px, _SHARP, blur)
     if blur.explains_frames:
-        return _Finding(blur_px, None, blur)
+        return _Finding(blur_px, None, blur, (_GUESSED_CLOCK,) if blur.is_clock_guessed else ())
     if when == "on":
         return _Finding(blur_px, None, replace(blur, sync=None), (f"Deblurring may ring: {failure}",))
     return _Finding(None, failure, blur, (f"Deblurring backed off: {failure}",))

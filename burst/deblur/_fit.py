@@ -51,6 +51,8 @@ class BlurFit:
     follows_log: bool = False
     sync: ClockSync | None = None
     """Where the blur set the clock."""
+    is_clock_guessed: bool = False
+    """Whether only the direction of one frame's streaks placed it in the log."""
 
     @property
     def explains_frames(self) -> bool:
@@ -96,9 +98,9 @@ class Estimator:
         if not (patches := self._patches(rigid.path, _PATCHES)):
             return None
         fit = refine(patches, rigid.path, replace(sigmas, offset_s=0), _NEAR_LOG)  # bends would imitate another clock
-        blur = replace(
-            self._blur(fit, patches.spectra, gyro_trajectories), regularisation_scale=1.5 if self.by_streaks else 1.0
-        )
+        blur = self._blur(fit, patches.spectra, gyro_trajectories)
+        if self.by_streaks:
+            blur = replace(blur, regularisation_scale=1.5, is_clock_guessed=not self.aligned.prior.offset_is_known)
         strayed = np.linalg.norm(fit.path_coefficients, axis=(1, 2)).mean() / np.mean(
             [*map(fit.path.blur_px, self.kept_indices)]
         )

@@ -13,7 +13,7 @@ from burst.noise._banding import fixed_offsets
 from burst.noise._defects import find_defects, replacements_for
 from burst.noise._flicker import flicker_gains
 from burst.noise._model import NoiseModel
-from burst.noise._row_offsets import is_row_noise, line_profile, row_offsets
+from burst.noise._row_offsets import is_row_noise, is_white, line_profile, row_offsets
 from burst.noise._spots import spot_repairs
 from burst.sensor import DecodedFrame, DefectCorrection, Profiles
 
@@ -57,20 +57,26 @@ def _with_banding(aligned: AlignedBurst, noise: NoiseModel) -> tuple[AlignedBurs
     may_be_fixed = rows is not None and not is_random, columns is not None
 
     def unlined(at: int) -> DecodedFrame:
-        rows, columns = (line_profile(pixels[at], axis) if may_be_fixed[axis] else None for axis in (0, 1))
+        rows, columns = (line_profile(pixels[at], axis) if is_pulled[axis] else None for axis in (0, 1))
         return _with_profiles(frames[at], offsets=(rows, columns))
 
-    if any(may_be_fixed):  # fixed lines hold the registration still, and would then pass for the scene's
+    def earned(aligned: AlignedBurst) -> list[Profiles] | None:
+        rows, columns = (fixed_offsets(aligned, noise, axis) if may_be_fixed[axis] else None for axis in (0, 1))
+        offsets = _if_earned(aligned, noise, [(each if is_random else rows, columns) for each in own_rows], "offsets")
+        return offsets if any(map(_is_any, offsets)) else None
+
+    own_rows = parallel_map(lambda each: row_offsets(each, sigma) if is_random else None, pixels)
+    # Where banding outweighs the scene's own lines it holds the registration still, and would then pass for them.
+    is_pulled = [may_be_fixed[axis] and is_white(line_profile(pixels[0], axis)) for axis in (0, 1)]
+    if any(is_pulled):
         aligned = with_motion_from(aligned, parallel_map(unlined, range(len(frames))))
-    rows, columns = (fixed_offsets(aligned, noise, axis) if may_be_fixed[axis] else None for axis in (0, 1))
-    own_rows = parallel_map(lambda each: row_offsets(each, sigma), pixels) if is_random else [rows] * len(frames)
-    offsets = _if_earned(aligned, noise, [(each, columns) for each in own_rows], "offsets")
-    if not any(map(_is_any, offsets)):
+    if (offsets := earned(aligned)) is None:
         return None
-    if any(may_be_fixed):  # once more, now with the scene's own lines
-        levelled = parallel_map(lambda at: _with_profiles(frames[at], offsets=offsets[at]), range(len(frames)))
-        aligned = with_motion_from(aligned, levelled)
-    return aligned, offsets
+    if not any(may_be_fixed):
+        return aligned, offsets
+    levelled = parallel_map(lambda at: _with_profiles(frames[at], offsets=offsets[at]), range(len(frames)))
+    aligned = with_motion_from(aligned, levelled)
+    return aligned, earned(aligned) or offsets
 
 
 def _is_any(profiles: Profiles) -> bool:

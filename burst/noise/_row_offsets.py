@@ -8,6 +8,7 @@ import numpy as np
 from capture_format import Pixels
 
 _BROADEST_PAIRS = 16  # of lines; a broader band is the light's
+_LEAST_FLATNESS = 0.25  # white noise has 0.56, and blinds, brick and print under 0.01
 
 
 def row_offsets(pixels: Pixels, read_sigma: float) -> np.ndarray | None:
@@ -44,6 +45,12 @@ def line_profile(pixels: Pixels, axis: int) -> np.ndarray:
     for lines in (means[0::2], means[1::2]):
         lines -= cv2.GaussianBlur(lines[None].copy(), (0, 0), _BROADEST_PAIRS)[0]
     return means
+
+
+def is_white(profile: np.ndarray) -> bool:
+    """Tell whether a `line_profile` has a flat spectrum, as banding has and a scene seldom."""
+    power = abs(np.fft.rfft(profile * np.hanning(len(profile))))[len(profile) // (2 * _BROADEST_PAIRS) : -2] ** 2
+    return bool(np.exp(np.log(power + 1e-30).mean()) > _LEAST_FLATNESS * power.mean())
 
 
 def is_row_noise(first: np.ndarray | None, second: np.ndarray | None) -> bool:
