@@ -31,10 +31,10 @@ from capture_format._shared.sniff import VIDEO_SUFFIXES
 
 _RIM_PX = 2
 _CALMEST = 0.03  # a share of the pixels
-_NOISE_SHARE = 0.18  # of the flattest blocks' energy, for them to count as flat; more if the difference follows edges
+_NOISE_SHARE = 0.18  # of the flattest blocks' energy, for them to count as flat; more for a difference like a scene
 # Noise is in every pixel, and shows more; a fence that slides shows 0.1 to 0.6. The greyer a difference is, by its luma
 # per chroma, the likelier it is the scene's, and the more is asked.
-_LEAST_CALM_SHARES = (2.7, 4.0), (0.55, 0.78)
+_LEAST_CALM_SHARES = (1.5, 2.7, 4.0), (0.4, 0.55, 0.78)
 # Frames that were taken out of a video: its codec has wiped some of the noise from their calm parts.
 _CODEC_CALM_SHARE, _CODEC_EDGE_RATIO, _CODEC_LUMA_PER_CHROMA = 0.4, 9.0, 4.0
 # Even the calmest pixels of a difference that follows the edges hold some of the scene. Fitted to 180 simulated bursts.
@@ -44,6 +44,7 @@ _DOUBT_POWER, _MOST_DOUBT, _ALL_NOISE = 0.3, 0.75, 0.8
 _BUSY = {True: 0.92, False: 0.8}
 _EVEN = 1.4  # its ratio to the flattest blocks' where the noise is even
 _MOST_TEXTURE_GAIN = {True: 16.0, False: 3.0}  # in a video, and in stills
+_GREY_AS_A_SCENE = 2.5, 4.0  # of the busy blocks; noise has up to 2.1, and parallax or ripples over 4
 # From each octave to the next, for luma and chroma. More than this is the scene, which grows as the noise levels off.
 _MOST_GROWTH_BETWEEN = np.array([[5, 2.2, 1.5], [12, 4, 2], [12, 4, 2]])  # between frames the scene all but cancels
 _CODEC_ERROR_CODES = 2.0  # of 255
@@ -82,20 +83,29 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     gains = limited_growth(matched_gains(between), _MOST_GROWTH_BETWEEN)
     calm, usual = np.quantile(between[0, :2].sum(0), (FLATTEST, _BUSY[is_coded]))
     calm_share, edge_ratio = _scene_dependence(difference, light, noise, gains)
-    is_flat = calm > _NOISE_SHARE * edge_ratio**0.2 * np.quantile(within[0, :2].sum(0), FLATTEST)
     luma_per_chroma = float(gains[0, 2] / gains[1:, 2].mean())
+    suspicion = edge_ratio**0.2 * np.clip(luma_per_chroma / _MOST_LUMA_PER_CHROMA, 1, 2)
+    is_flat = calm > _NOISE_SHARE * suspicion * np.quantile(within[0, :2].sum(0), FLATTEST)
     is_like_codec = (
         noise.frame_correlation and edge_ratio < _CODEC_EDGE_RATIO and luma_per_chroma < _CODEC_LUMA_PER_CHROMA
     )
     least_share = _CODEC_CALM_SHARE if is_like_codec else np.interp(luma_per_chroma, *_LEAST_CALM_SHARES)
     if is_coded or (is_flat and calm_share > least_share):
         texture_gain = float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
+        texture_gain **= 1 if is_coded else float(np.interp(_busy_greyness(between), _GREY_AS_A_SCENE, (1, 0)))
         return replace(noise, band_gains=gains, texture_gain=texture_gain)
     least = np.minimum(gains, _codec_gain(noise, aligned.mean_radiance))
     believed = calm_share * float(np.clip(edge_ratio**-_DOUBT_POWER, _MOST_DOUBT, 1))
     gains[0] *= min(1, _MOST_LUMA_PER_CHROMA / luma_per_chroma)  # chroma shows less of the scene
     shaped = replace(noise, level_gains=_as_photons(noise, aligned.mean_radiance), frame_correlation=0.0)
     return replace(shaped, band_gains=np.maximum(gains * believed, least), is_measured=believed > _ALL_NOISE)
+
+
+def _busy_greyness(energies: np.ndarray) -> float:
+    """Return luma's amplitude over chroma's, in the middle octaves of the blocks that differ most."""
+    finest = energies[0, :2].sum(0)
+    luma, *chromas = np.median(energies[:, 1:3].sum(1)[:, finest >= np.quantile(finest, 0.7)], 1)
+    return float(np.sqrt(luma / (np.mean(chromas) + 1e-12)))
 
 
 def _codec_gain(noise: NoiseModel, level: float) -> float:
