@@ -9,7 +9,7 @@ import numpy as np
 from burst.motion._model import TERMS
 from burst.motion._tracks import Tracks
 
-_MOST = 6  # for each frame
+_MOST = 9  # for each frame
 _GYRO_MARGIN = 1.5  # where a pattern aliases, a false match in the same sub-pixel phase fits better than the true one
 _PATCH_SIGMA = 0.25  # how much noise alone moves the log of the ratio of two mismatches of one patch
 

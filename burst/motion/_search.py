@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-_MOST_PEAKS = 6
+_MOST_PEAKS, _HIGHEST_PEAKS = 9, 3
 _RIVAL = 0.75  # a peak with this share of the best one's height may be the true one
 _LEAST_CORRELATION = 0.15
 _DISTINCT_SIGMAS = 7.0  # the highest of 10⁵ values of noise has about 4.5
@@ -67,8 +67,11 @@ class Spectra:
         shifts = np.column_stack([columns, rows]) - np.array(surface.shape[::-1]) // 2
         # A longer shift leaves less overlap, and so a lower peak for as good a match.
         heights = surface[rows, columns] / np.sqrt(np.maximum(1 - abs(shifts) / self._size, 0.5).prod(-1))
-        order = np.argsort(-heights, kind="stable")[:_MOST_PEAKS]
-        return Peaks(shifts[order[heights[order] >= _RIVAL * heights.max()]].astype(float), best, is_distinct)
+        rivals = shifts[np.argsort(-heights, kind="stable")][: np.count_nonzero(heights >= _RIVAL * heights.max())]
+        # Among a pattern's many peaks, aliasing decides which are highest, and a hand is likeliest to have moved little.
+        highest, rest = rivals[:_HIGHEST_PEAKS], rivals[_HIGHEST_PEAKS:]
+        ranked = np.concatenate([highest, rest[np.argsort(np.hypot(*rest.T), kind="stable")]])
+        return Peaks(ranked[:_MOST_PEAKS].astype(float), best, is_distinct)
 
 
 def distinct_shifts(shifts: np.ndarray) -> np.ndarray:
