@@ -23,6 +23,8 @@ from burst.noise import fit_vst
 
 _RESOLVED = 0.66
 """Of the coarse grid's error. Noise alone gives about 0.8; in simulated bursts the finer grid then gains nothing."""
+_SHARPENED = 0.85
+"""Of a kernel mean's error, for iterating. An ordinary dim scene gives about 0.9 and gains nothing; print gives 0.6."""
 _FEW_FRAMES = 4  # they leave the finer grid more to fill in, and each step costs less
 # The light of the scene's detail over its mean light, from which it is lights in the dark, and lights on black.
 _LIGHTS, _ON_BLACK = 1.5, 4.0
@@ -88,12 +90,18 @@ def _plan_layer(weighted: WeightedBurst, scale: int, preset: str) -> MergePlan:
     curve = RootCurve.fitted(noise, vst.neutral, sources)
     if (coarse.demosaics or has_lights) and coarse.cg_iterations:
         coarse = replace(coarse, curve=curve)
-    if not (settings.try_supersampling and high_snr and coarse.subpixel_coherence < _UNRESOLVABLE):
+    if not settings.cross_validates:
+        return coarse
+    if not coarse.cg_iterations and not coarse.demosaics:
+        iterated = replace(coarse, cg_iterations=(settings.most_cg_steps,))
+        return iterated if _held_out_ratio(iterated, coarse, weighted.detailed, curve) < _SHARPENED else coarse
+    if not high_snr or coarse.subpixel_coherence >= _UNRESOLVABLE:
         return coarse
     iterations = (8, 8, 8) if len(sources) <= _FEW_FRAMES else (4, 4, *settings.least_cg_iterations[1:])
     fine = replace(coarse, supersampling=2, cg_iterations=iterations, curve=curve)
     # The coarse grid rings into the black beside lights, too faintly for one frame to show, but not for the photo.
-    return fine if lit > _ON_BLACK * level or _predicts_better(fine, coarse, weighted.detailed, curve) else coarse
+    is_on_black = lit > _ON_BLACK * level
+    return fine if is_on_black or _held_out_ratio(fine, coarse, weighted.detailed, curve) < _RESOLVED else coarse
 
 
 def _for_mosaic(plan: MergePlan, snr: float, settings: MergeSettings) -> MergePlan:
@@ -116,7 +124,7 @@ def _for_lights(plan: MergePlan, settings: MergeSettings) -> MergePlan:
     )
 
 
-def _predicts_better(fine: MergePlan, coarse: MergePlan, probes: tuple[Tile, ...], curve: RootCurve) -> bool:
-    """Tell whether the costly finer grid predicts a frame that it has not seen markedly better."""
-    errors = parallel_map(lambda at: [held_out_error(each, at, curve) for each in (fine, coarse)], probes)
-    return sum(each[0] for each in errors) < _RESOLVED * sum(each[1] for each in errors)
+def _held_out_ratio(costly: MergePlan, cheap: MergePlan, probes: tuple[Tile, ...], curve: RootCurve) -> float:
+    """Return one plan's error over another's, in predicting a frame that neither has seen."""
+    errors = parallel_map(lambda at: [held_out_error(each, at, curve) for each in (costly, cheap)], probes)
+    return (sum(each[0] for each in errors) + 1e-20) / (sum(each[1] for each in errors) + 1e-20)

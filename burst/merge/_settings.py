@@ -11,8 +11,8 @@ from burst._shared.options import by_preset
 class MergeSettings:
     local_flow: bool
     """Whether subjects and parallax get a flow of their own. Without one they are only rejected."""
-    try_supersampling: bool
-    """Whether a grid twice as fine is tried, which resolves aliased detail."""
+    cross_validates: bool
+    """Whether costlier estimators are tried on a held-out frame: iterating in the dark, and a grid twice as fine."""
     least_cg_iterations: tuple[int, ...] = ()
     """Conjugate-gradient steps after each reweighting. A burst of high SNR may get more."""
     most_cg_steps: int
@@ -22,9 +22,9 @@ class MergeSettings:
 
 
 SETTINGS = by_preset(
-    fast=MergeSettings(local_flow=False, try_supersampling=False, most_cg_steps=2, n_patches=32),
-    balanced=MergeSettings(local_flow=True, try_supersampling=True, most_cg_steps=4, n_patches=128),
+    fast=MergeSettings(local_flow=False, cross_validates=False, most_cg_steps=2, n_patches=32),
+    balanced=MergeSettings(local_flow=True, cross_validates=True, most_cg_steps=4, n_patches=128),
     best=MergeSettings(
-        local_flow=True, try_supersampling=True, least_cg_iterations=(4, 4), most_cg_steps=4, n_patches=384
+        local_flow=True, cross_validates=True, least_cg_iterations=(4, 4), most_cg_steps=4, n_patches=384
     ),
 )

@@ -11,8 +11,8 @@ from burst.restore._fit import ALPHA
 from burst.restore._job import Choice, Job, JudgedPart
 
 # These are fitted to simulated bursts of several scenes and noise levels.
-_ALIASED, _ALIASED_AFTER_NETWORK = 0.35, 0.1
-_EXPECTED_WEIGHT, _EXPECTED_OVER_TRUE = 0.6, 1.12
+_ALIASED, _ALIASED_AFTER_NETWORK = 0.35, 0.15
+_EXPECTED_WEIGHT = 0.65
 _LEAST_RENDERED_FRAMES = 4.5
 _STEP, _NUDGE = 0.01, 0.02
 
@@ -57,7 +57,7 @@ def estimated_error(job: Job, choice: Choice) -> float:
     noise, aliasing, expected = job.once("errors", lambda: np.sum(parallel_map(summed, parts), 0)) / count
     distance = 0 if choice.chosen == best else sum(parallel_map(apart, parts)) / count
     weight = _EXPECTED_WEIGHT if choice.expected_error else 0
-    measured, expected = max(noise + aliasing, 1e-10), max(expected / _EXPECTED_OVER_TRUE, 1e-10)
+    measured, expected = max(noise + aliasing, 1e-10), max(expected, 1e-10)
     return float(np.sqrt(measured ** (1 - weight) * expected**weight + distance))
 
 

@@ -43,9 +43,9 @@ def test_scale_two_holds_detail_that_enlarging_cannot(shoot, merge, psnr):
 def test_the_costly_finer_grid_is_chosen_where_it_pays(shoot, merge, psnr, monkeypatch, lens_blur_px, is_aliased):
     simulation = shoot(size=(224, 160), exposure_ms=1.0, noise=0.006, lens_blur_px=lens_blur_px)
     chosen, truth = merge(simulation.capture).image, simulation.truth.image()
-    monkeypatch.setattr(_policy, "_predicts_better", lambda *_: False)
+    monkeypatch.setattr(_policy, "_held_out_ratio", lambda *_: 1.0)
     coarse = merge(simulation.capture).image
-    monkeypatch.setattr(_policy, "_predicts_better", lambda *_: True)
+    monkeypatch.setattr(_policy, "_held_out_ratio", lambda *_: 0.0)
     fine = merge(simulation.capture).image
     assert (psnr(fine, truth) > psnr(coarse, truth) + 0.5) == is_aliased
     assert np.array_equal(chosen, fine if is_aliased else coarse)
@@ -81,3 +81,10 @@ def test_a_clean_burst_of_hard_edges_beats_its_reference_alone(shoot, merge, psn
     capture, truth = simulation.capture, simulation.truth.image()
     alone = merge(replace(capture, frames=capture.frames[:1])).image
     assert psnr(merge(capture).image, truth) > psnr(alone, truth) + gain_db
+
+
+def test_print_in_dim_light_is_iterated_and_gains_by_it(shoot, merge, psnr, monkeypatch):
+    simulation = shoot(pattern="page", noise=0.06, exposure_ms=1.0, seed=1, lens_blur_px=0.3)
+    chosen, truth = merge(simulation.capture).image, simulation.truth.image()
+    monkeypatch.setattr(_policy, "_held_out_ratio", lambda *_: 1.0)
+    assert psnr(chosen, truth) > psnr(merge(simulation.capture).image, truth) + 1
