@@ -49,6 +49,13 @@ def test_one_frame_gives_the_clock_offset(shoot, psnr):
     assert psnr(result.image, truth) > psnr(run(shot.capture, deblur="off").image, truth) + 4
 
 
+def test_one_jpeg_warns_unless_the_clock_is_known(shoot):
+    shot = shoot(frames=1, format="jpeg", phone_processing=True, offset_ms=-5)
+    guessed, known = (run(shot.capture, offset_ms=offset_ms).summary for offset_ms in (None, -5))
+    assert guessed["deblur"]["applied"] and known["deblur"]["applied"]
+    assert "--offset-ms" in " ".join(guessed["warnings"]) and not known["warnings"]
+
+
 @pytest.mark.parametrize("stamped", [True, False])
 def test_without_logs_it_beats_the_best_frame(shoot, psnr, stamped):
     shot = shoot()

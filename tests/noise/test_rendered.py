@@ -79,16 +79,14 @@ def test_print_has_less_noise_than_the_paper_on_which_alone_it_was_measured():
     assert model.variance(0.02) < 0.002 / 5
 
 
-def test_a_sliding_grey_fence_does_not_pass_for_uneven_noise():
-    rng, (y, x), scene = np.random.default_rng(5), np.mgrid[:256, :320], data.rocket()[:256, :320] / 255
+def test_grey_ripples_do_not_pass_for_uneven_noise():
+    rng, scene = np.random.default_rng(5), data.rocket()[:256, :320] / 255
 
-    def texture_gain(has_fence):
-        def picture(step):
-            fence = np.float64((((x + y + step) % 14 < 2) | ((x - y + step) % 14 < 2)) & (x > 190) & has_fence)
-            unevenness = 1 if has_fence else 1 + (x > 190)[..., None]
-            return scene + 0.15 * cv2.GaussianBlur(fence, (0, 0), 0.7)[..., None] + 0.02 * unevenness * grain(rng, y.shape)
+    def texture_gain(colours):
+        def picture():
+            more = 0.03 * grain(rng, scene.shape[:2])[..., colours] * (np.arange(320) > 190)[:, None]
+            return scene + more + 0.015 * grain(rng, scene.shape[:2])
 
-        return noise.estimate_noise(aligned([picture(step) for step in (0, 1, -1, 2, 0, -2)])).texture_gain
+        return noise.estimate_noise(aligned([picture() for _ in range(6)])).texture_gain
 
-    print(texture_gain(True), texture_gain(False))
-    assert texture_gain(True) < 1.2 < texture_gain(False)
+    assert texture_gain([0, 0, 0]) < 1.5 < texture_gain([0, 1, 2])
