@@ -89,10 +89,12 @@ def with_spectrum(noise: NoiseModel, aligned: AlignedBurst, kept_indices: list[i
     is_like_codec = (
         noise.frame_correlation and edge_ratio < _CODEC_EDGE_RATIO and luma_per_chroma < _CODEC_LUMA_PER_CHROMA
     )
-    least_share = _CODEC_CALM_SHARE if is_like_codec else np.interp(luma_per_chroma, *_LEAST_CALM_SHARES)
+    like_scene = float(np.interp(_busy_greyness(between), _GREY_AS_A_SCENE, (0, 1)))
+    by_colour = max(np.interp(luma_per_chroma, *_LEAST_CALM_SHARES), like_scene * _LEAST_CALM_SHARES[1][1])
+    least_share = _CODEC_CALM_SHARE if is_like_codec else by_colour
     if is_coded or (is_flat and calm_share > least_share):
         texture_gain = float(np.clip(usual / calm / _EVEN, 1, _MOST_TEXTURE_GAIN[is_coded]))
-        texture_gain **= 1 if is_coded else float(np.interp(_busy_greyness(between), _GREY_AS_A_SCENE, (1, 0)))
+        texture_gain **= 1 if is_coded else 1 - like_scene
         return replace(noise, band_gains=gains, texture_gain=texture_gain)
     least = np.minimum(gains, _codec_gain(noise, aligned.mean_radiance))
     believed = calm_share * float(np.clip(edge_ratio**-_DOUBT_POWER, _MOST_DOUBT, 1))

@@ -10,9 +10,7 @@ from burst.merge import SplitMerge
 from burst.restore._fit import ALPHA
 from burst.restore._job import Choice, Job, JudgedPart
 
-# These are fitted to simulated bursts of several scenes and noise levels.
-_ALIASED, _ALIASED_AFTER_NETWORK = 0.35, 0.15
-_EXPECTED_WEIGHT = 0.65
+_ALIASED, _EXPECTED_WEIGHT = 0.35, 0.65  # fitted to simulated bursts of several photos and noise levels
 _LEAST_RENDERED_FRAMES = 4.5
 _STEP, _NUDGE = 0.01, 0.02
 
@@ -29,7 +27,7 @@ def estimated_error(job: Job, choice: Choice) -> float:
     mosaic's two halves match the merge's noise only to a few per cent.
     """
     best, shown = choice.best, job.shown
-    aliased = 0 if not job.merged.template.source.cfa else _ALIASED_AFTER_NETWORK if choice.expected_error else _ALIASED
+    aliased = _ALIASED if job.merged.template.source.cfa else 0
     grey = job.merged.vst.opponent.sum(1).astype(np.float32)[:, None, None] * _STEP
 
     def summed(judged: JudgedPart) -> np.ndarray:

@@ -50,7 +50,7 @@ def test_one_frame_gives_the_clock_offset(shoot, psnr):
 
 
 def test_one_jpeg_warns_unless_the_clock_is_known(shoot):
-    shot = shoot(frames=1, format="jpeg", phone_processing=True, offset_ms=-5)
+    shot = shoot(frames=1, format="jpeg", exposure_ms=40, shake_rad_s=0.5, noise=0.01, offset_ms=-5)
     guessed, known = (run(shot.capture, offset_ms=offset_ms).summary for offset_ms in (None, -5))
     assert guessed["deblur"]["applied"] and known["deblur"]["applied"]
     assert "--offset-ms" in " ".join(guessed["warnings"]) and not known["warnings"]

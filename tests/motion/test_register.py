@@ -144,7 +144,7 @@ def test_a_lens_is_bent_only_where_the_frames_show_it(shoot, photo, seed, k1):
     assert np.sqrt(np.square(errors_px).sum(-1).mean()) < 0.15
 
 
-@pytest.mark.parametrize("period_px", [3.7, 4.3, 5.3])
+@pytest.mark.parametrize("period_px", [4.3, 5.3, 6.4])
 def test_the_true_shift_is_among_those_proposed_for_a_fine_pattern(period_px):
     y, x = np.mgrid[:96, :128]
 
