@@ -26,6 +26,7 @@ _LEAST_BLUR_PX = {"auto": 3.0, "on": 1.5}
 _LEAST_UNEVEN_PX = {"auto": 2.8, "on": 2.2}  # sharp, noisy bursts read up to 2
 _MOST_SIGMA = 0.002  # of a frame's registration, as a share of its longer side
 _SHARP = "the frames are sharp"
+_SHARP_REFERENCE = "the reference frame is sharp"
 _NO_PATH = "no path of the camera explains how the frames' blurs differ"
 _HOPELESS_CHI2, _RENDERED_DOUBT = 5.0, 1.6
 _WRONG_LOG = "the gyro's path does not explain the blur in the frames"
@@ -141,6 +142,8 @@ def _judged(blur: BlurFit | None, when: str, failure: str) -> _Finding:
     doubt = 1 if blur.kernels.gyro is not None else np.clip(blur.reduced_chi2**2, least_doubt, 3)
     if blur_px < _LEAST_BLUR_PX[when] * doubt:
         return _Finding(blur_px, _SHARP, blur)
+    if when == "auto" and blur.kernels.gyro is None and blur.trajectories.blur_px(0) < _LEAST_BLUR_PX["on"]:
+        return _Finding(blur_px, _SHARP_REFERENCE, blur)  # guessed kernels could only spoil it, and a merge is checked
     if blur.explains_frames:
         return _Finding(blur_px, None, blur, (_GUESSED_CLOCK,) if blur.is_clock_guessed else ())
     if when == "on":

@@ -25,7 +25,8 @@ from burst.merge import WeightedFrame
 from burst.motion import AlignedBurst
 from burst.noise import NoiseModel
 
-_LEAST_EVIDENCE, _MOST_REDUCED_CHI2 = 3.0, 3.0
+_MOST_REDUCED_CHI2 = 3.0
+_LEAST_EVIDENCE, _LEAST_BLIND_EVIDENCE = 3.0, 50.0  # a free path gains up to 20 from aliased print alone
 _PATCHES = 48
 _NEAR_LOG, _FREE = 0.05, 0.2  # how far a path may bend, as a share of its length
 _BLIND_ROUNDS = (2.5, 20), (1.5, 24), (1, _PATCHES)  # coarseness and patches
@@ -56,7 +57,8 @@ class BlurFit:
 
     @property
     def explains_frames(self) -> bool:
-        return self.evidence > _LEAST_EVIDENCE and self.reduced_chi2 < _MOST_REDUCED_CHI2
+        least = _LEAST_BLIND_EVIDENCE if self.kernels.gyro is None else _LEAST_EVIDENCE
+        return self.evidence > least and self.reduced_chi2 < _MOST_REDUCED_CHI2
 
 
 class Estimator:

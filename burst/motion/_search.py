@@ -68,7 +68,7 @@ class Spectra:
         # A longer shift leaves less overlap, and so a lower peak for as good a match.
         heights = surface[rows, columns] / np.sqrt(np.maximum(1 - abs(shifts) / self._size, 0.5).prod(-1))
         rivals = shifts[np.argsort(-heights, kind="stable")][: np.count_nonzero(heights >= _RIVAL * heights.max())]
-        # Among a pattern's many peaks, aliasing decides which are highest, and a hand is likeliest to have moved little.
+        # Among a pattern's many peaks aliasing decides which are highest, and a hand has most likely moved little.
         highest, rest = rivals[:_HIGHEST_PEAKS], rivals[_HIGHEST_PEAKS:]
         ranked = np.concatenate([highest, rest[np.argsort(np.hypot(*rest.T), kind="stable")]])
         return Peaks(ranked[:_MOST_PEAKS].astype(float), best, is_distinct)

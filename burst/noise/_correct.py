@@ -11,7 +11,7 @@ from burst.motion import AlignedBurst, with_motion_from
 from burst.noise._agreement import improves_agreement
 from burst.noise._banding import fixed_offsets
 from burst.noise._defects import find_defects, replacements_for
-from burst.noise._flicker import flicker_gains
+from burst.noise._flicker import flattening_gains, flicker_gains
 from burst.noise._model import NoiseModel
 from burst.noise._row_offsets import is_row_noise, is_white, line_profile, row_offsets
 from burst.noise._spots import spot_repairs
@@ -37,7 +37,10 @@ def correct_defects(aligned: AlignedBurst, noise: NoiseModel, *, overwrite: bool
         corrections = [DefectCorrection(*repairs[at], offsets[at], gains[at]) for at in range(count)]
         return parallel_map(lambda at: aligned.frames[at].corrected(corrections[at], overwrite=overwrite), range(count))
 
-    if _is_any(gains[0]):  # the bands have pulled the motion, and that the gains
+    if _is_any(gains[0]):  # the bands have pulled the motion, or led it, and that the gains
+        axis = int(gains[0][0] is None)
+        flat = parallel_map(lambda each: _with_profiles(each, gains=flattening_gains(each, axis)), aligned.frames)
+        gains = flicker_gains(with_motion_from(aligned, flat)) or gains
         aligned = with_motion_from(aligned, corrected(overwrite=False))
         gains = flicker_gains(aligned) or gains
     return replace(aligned, frames=corrected(overwrite=overwrite))

@@ -7,7 +7,7 @@ import numpy as np
 
 from burst._shared.parallel import parallel_map
 from burst.motion import AlignedBurst
-from burst.sensor import Profiles, grey, halved
+from burst.sensor import DecodedFrame, Profiles, grey, halved
 
 _STRIPS, _SIDE_PX = 6, 32
 _LEAST_DEPTH = 0.004  # RMS, in natural logs
@@ -31,6 +31,14 @@ def flicker_gains(aligned: AlignedBurst) -> list[Profiles] | None:
             if _show_in_samples(aligned, gains, axis):
                 return [(each, None) if axis == 0 else (None, each) for each in gains]
     return None
+
+
+def flattening_gains(decoded: DecodedFrame, axis: int) -> Profiles:
+    """Return the gains that make a frame's rows (`axis` 0) or columns equally bright, scene and all."""
+    means = cv2.GaussianBlur(decoded.grey.mean(1 - axis)[None], (0, 0), 2)[0]
+    level = max(float(means.mean()), 1e-6)
+    gains = np.repeat(level / np.maximum(means, 0.1 * level), decoded.factor).astype(np.float32)
+    return (gains, None) if axis == 0 else (None, gains)
 
 
 def _show_in_samples(aligned: AlignedBurst, gains: list[np.ndarray], axis: int) -> bool:
