@@ -56,6 +56,11 @@ def test_one_jpeg_warns_unless_the_clock_is_known(shoot):
     assert "--offset-ms" in " ".join(guessed["warnings"]) and not known["warnings"]
 
 
+def test_lost_focus_beside_a_sharp_reference_is_not_taken_for_shake():
+    shot = simulate(data.astronaut(), size=(320, 240), noise=0.015, exposure_ms=1.0, defocus_px=(0,) * 3 + (2.0,) * 5)
+    assert not run(replace(shot.capture, gyro=None, accel=None)).summary["deblur"]["applied"]
+
+
 @pytest.mark.parametrize("stamped", [True, False])
 def test_without_logs_it_beats_the_best_frame(shoot, psnr, stamped):
     shot = shoot()
