@@ -23,8 +23,8 @@ from burst.noise import fit_vst
 
 _RESOLVED = 0.66
 """Of the coarse grid's error. Noise alone gives about 0.8; in simulated bursts the finer grid then gains nothing."""
-_SHARPENED = 0.85
-"""Of a kernel mean's error, for iterating. An ordinary dim scene gives about 0.9 and gains nothing; print gives 0.6."""
+_SHARPENED = 0.75
+"""Of a kernel mean's error, for iterating. An ordinary dim scene gives 0.8 to 0.9 and gains little; print gives 0.6."""
 _FEW_FRAMES = 4  # they leave the finer grid more to fill in, and each step costs less
 # The light of the scene's detail over its mean light, from which it is lights in the dark, and lights on black.
 _LIGHTS, _ON_BLACK = 1.5, 4.0
