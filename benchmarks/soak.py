@@ -120,7 +120,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--bursts", type=int, default=500)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--shaken", action="store_true", help="draw long exposures, most of which are deblurred")
+    parser.add_argument("--shaken", action="store_true", help="draw long exposures, which blur the frames")
     parser.add_argument("--all", action="store_true", help="print every trial")
     arguments, trials = parser.parse_args(), []
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.bursts):

@@ -28,6 +28,7 @@ _MOST_SIGMA = 0.002  # of a frame's registration, as a share of its longer side
 _SHARP = "the frames are sharp"
 _SHARP_REFERENCE = "the reference frame is sharp"
 _NO_PATH = "no path of the camera explains how the frames' blurs differ"
+_PATTERN = "the frames are too few to tell their blur from a pattern in the scene"
 _HOPELESS_CHI2, _RENDERED_DOUBT = 5.0, 1.6
 _WRONG_LOG = "the gyro's path does not explain the blur in the frames"
 _GUESSED_CLOCK = (
@@ -93,10 +94,11 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
     elif path and kept_indices:
         from burst.deblur._fit import Estimator
 
-        blur = Estimator(aligned, kept_indices, with_compression_error(noise, frame.pixels)).from_log(
-            path, nominal_sigmas(capture)
-        )
-        found = _judged(blur, when, _WRONG_LOG)
+        estimator = Estimator(aligned, kept_indices, with_compression_error(noise, frame.pixels))
+        is_clock_known = synchronised or aligned.prior.offset_is_known
+        if when == "auto" and not is_clock_known and estimator.may_mistake_pattern(path, has_log=True):
+            return _backed_off(_PATTERN, remedy="Give --offset-ms or --profile")
+        found = _judged(estimator.from_log(path, nominal_sigmas(capture)), when, _WRONG_LOG)
     if found.blur and not synchronised and len(kept_indices) > 1 and not found.blur.follows_log:
         found = _Finding(None, _WRONG_LOG, found.blur, (f"The log was not used to deblur: {_WRONG_LOG}",))
     if found.reason is None or (found.reason == _SHARP and synchronised):
@@ -121,8 +123,15 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
     length_px, reduced_chi2 = estimator.glance(path)
     if when == "auto" and (length_px < _LEAST_BLUR_PX[when] or reduced_chi2 > _HOPELESS_CHI2):
         return replace(found, reason=f"{found.reason}, and {_NO_PATH}")
-    blind = _judged(estimator.from_frames(path), when, _NO_PATH)
+    if when == "auto" and estimator.may_mistake_pattern(path, has_log=False):
+        blind = _backed_off(_PATTERN, remedy="Take more frames")
+    else:
+        blind = _judged(estimator.from_frames(path), when, _NO_PATH)
     return replace(blind, warnings=found.warnings + blind.warnings)
+
+
+def _backed_off(reason: str, *, remedy: str) -> _Finding:
+    return _Finding(None, reason, warnings=(f"Deblurring backed off: {reason}. {remedy}, or use --deblur on",))
 
 
 def _unregistered(capture: Burst, aligned: AlignedBurst) -> AlignedBurst:
@@ -139,10 +148,10 @@ def _judged(blur: BlurFit | None, when: str, failure: str) -> _Finding:
     # With no gyro to hold them, short kernels that fit poorly only imitate compression and parallax. Those that fit
     # well may imitate a camera's sharpening and clipping, which change small print from frame to frame.
     least_doubt = _RENDERED_DOUBT if blur.sources[0].frame.pixels.transfer == "srgb" and when == "auto" else 1
-    doubt = 1 if blur.kernels.gyro is not None else np.clip(blur.reduced_chi2**2, least_doubt, 3)
+    doubt = np.clip(blur.reduced_chi2**2, least_doubt, 3) if blur.is_blind else 1
     if blur_px < _LEAST_BLUR_PX[when] * doubt:
         return _Finding(blur_px, _SHARP, blur)
-    if when == "auto" and blur.kernels.gyro is None and blur.trajectories.blur_px(0) < _LEAST_BLUR_PX["on"]:
+    if when == "auto" and blur.is_blind and blur.trajectories.blur_px(0) < _LEAST_BLUR_PX["on"]:
         return _Finding(blur_px, _SHARP_REFERENCE, blur)  # guessed kernels could only spoil it, and a merge is checked
     if blur.explains_frames:
         return _Finding(blur_px, None, blur, (_GUESSED_CLOCK,) if blur.is_clock_guessed else ())

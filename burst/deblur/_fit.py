@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from math import comb
 
 import cv2
 import numpy as np
@@ -27,6 +28,7 @@ from burst.noise import NoiseModel
 
 _MOST_REDUCED_CHI2 = 3.0
 _LEAST_EVIDENCE, _LEAST_BLIND_EVIDENCE = 3.0, 50.0  # a free path gains up to 20 from aliased print alone
+_PEAKEDNESS_PER_PAIR = 0.4
 _PATCHES = 48
 _NEAR_LOG, _FREE = 0.05, 0.2  # how far a path may bend, as a share of its length
 _BLIND_ROUNDS = (2.5, 20), (1.5, 24), (1, _PATCHES)  # coarseness and patches
@@ -56,8 +58,13 @@ class BlurFit:
     """Whether only the direction of one frame's streaks placed it in the log."""
 
     @property
+    def is_blind(self) -> bool:
+        """Whether no log led to the kernels."""
+        return self.kernels.gyro is None
+
+    @property
     def explains_frames(self) -> bool:
-        least = _LEAST_BLIND_EVIDENCE if self.kernels.gyro is None else _LEAST_EVIDENCE
+        least = _LEAST_BLIND_EVIDENCE if self.is_blind else _LEAST_EVIDENCE
         return self.evidence > least and self.reduced_chi2 < _MOST_REDUCED_CHI2
 
 
@@ -77,6 +84,16 @@ class Estimator:
             )
             for kept_index in kept_indices
         ]
+
+    def may_mistake_pattern(self, path: CameraPath, *, has_log: bool) -> bool:
+        """Tell whether kernels that are fitted without a known clock may imitate a pattern in the scene.
+
+        A blur that the frames share is told by the scene's smooth spectrum. A pattern has none, so each pair of frames
+        has to vouch for some of its peaks, by how the two differ. A log counts as one frame.
+        """
+        patches = Estimator(self.aligned, self.kept_indices[:1], self.noise)._patches(path, _PATCHES)
+        pairs = comb(len(self.kept_indices) + has_log, 2)
+        return patches is not None and patches.spectra.peakedness() > _PEAKEDNESS_PER_PAIR * pairs
 
     def from_log(self, path: CameraPath, sigmas: CalibrationSigmas) -> BlurFit | None:
         """Fit the blur, starting from the gyro's path.

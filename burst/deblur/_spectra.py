@@ -60,10 +60,24 @@ class Spectra:
         """Return half the log of how much more power the frames have in one direction, the same all over, than across
         it.
         """
+        detail = (_squared(self.values) * self.precision).mean((1, 2)) ** 2 + 1e-12
+        return float(np.linalg.norm(np.average(self._envelope_as_seen()[:, 3:5], 0, detail)))
+
+    def peakedness(self) -> float:
+        """Return by how many nats the frames' spectra are less flat, about a smooth envelope, than noise's is.
+
+        A photo has up to 0.3, even when it is blurred. Print has about 0.5, and mesh or brick 1 to 3.
+        """
+        expected = 1 + np.exp(np.clip(self._envelope_as_seen() @ _BASIS, -25, 25))[:, None] * self.precision
+        ratios, weights = _squared(self.values) * self.precision / expected + 1e-9, 1 - 1 / expected + 1e-12
+        flatness = np.average(np.log(ratios), weights=weights) - np.log(np.average(ratios, weights=weights))
+        return float(-flatness - np.euler_gamma)
+
+    def _envelope_as_seen(self) -> np.ndarray:
+        """Return the envelopes of the patches with their blur left in."""
         free = replace(self, envelope=self.envelope.copy(), isotropic=False)
         free.cost(np.zeros((*self.values.shape[:2], 1, 2)), settle=8)
-        detail = (_squared(self.values) * self.precision).mean((1, 2)) ** 2 + 1e-12
-        return float(np.linalg.norm(np.average(free.envelope[:, 3:5], 0, detail)))
+        return free.envelope
 
     def separately(self, frames: int) -> Spectra:
         """Return the patches of the first so many frames, each as a scene of its own, so that registration does not

@@ -32,7 +32,7 @@ class WeightedBurst:
     mean_radiance: float
     detail_radiance: float
     """The light where the scene has its detail: the mean, or more where that is points of light in the dark."""
-    detailed: tuple[Tile, ...] = field(default=(), repr=False)
+    detailed: tuple[Tile, ...] = field(repr=False)
     """Some small areas, drawn in proportion to how far their detail stands above the noise."""
     skipped: dict[int, str]
     """Why each of the other frames was left out, by its index in the capture."""
@@ -80,7 +80,7 @@ def weigh(aligned: AlignedBurst, noise: NoiseModel, *, preset: str = "balanced")
         {at: "it is much softer than the others" for at in weights if weights[at] < _LEAST_WEIGHT}
     )
     frames = weigh_frames(aligned, noise, local=SETTINGS[preset].local_flow)
-    level, detail = _detail(aligned, noise)
+    (level, detail), reference = _detail(aligned, noise), aligned.reference_frame
     lit = 0.5 * float(np.vdot(detail, level) / (detail.sum() + 0.1 * detail.size))
     return WeightedBurst(
         frames=[each.scaled(by_index.get(index, 1)) for index, each in zip(aligned.indices, frames, strict=True)],
@@ -89,7 +89,7 @@ def weigh(aligned: AlignedBurst, noise: NoiseModel, *, preset: str = "balanced")
         noise=noise,
         mean_radiance=aligned.mean_radiance,
         detail_radiance=max(aligned.mean_radiance, lit),
-        detailed=_drawn_areas(detail, 2 * aligned.reference_frame.factor, aligned.reference_frame.frame.shape),
+        detailed=_drawn_areas(detail, 2 * reference.factor, reference.frame.shape),
         skipped=aligned.skipped,
         template=aligned.template,
     )

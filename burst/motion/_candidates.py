@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from burst.motion._model import TERMS
+from burst.motion._search import MOST_PEAKS
 from burst.motion._tracks import Tracks
 
-_MOST = 9  # for each frame
 _GYRO_MARGIN = 1.5  # where a pattern aliases, a false match in the same sub-pixel phase fits better than the true one
 _PATCH_SIGMA = 0.25  # how much noise alone moves the log of the ratio of two mismatches of one patch
 
@@ -64,7 +64,7 @@ class Candidates:
             rank = np.arange(len(rows)) - len(rows) * from_gyro[rows]
             rows = rows[~(met & (rank < rank[:, None])).any(1)]
             keep[self.frames == frame] = False
-            keep[rows[:_MOST]] = keep[rows[from_gyro[rows]]] = True
+            keep[rows[:MOST_PEAKS]] = keep[rows[from_gyro[rows]]] = True
         return np.flatnonzero(keep)
 
     def chosen(self, count: int) -> tuple[Candidates, np.ndarray]:

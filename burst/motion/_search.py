@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-_MOST_PEAKS, _HIGHEST_PEAKS = 9, 3
+MOST_PEAKS, _HIGHEST_PEAKS = 9, 3
 _RIVAL = 0.75  # a peak with this share of the best one's height may be the true one
 _LEAST_CORRELATION = 0.15
 _DISTINCT_SIGMAS = 7.0  # the highest of 10⁵ values of noise has about 4.5
@@ -71,13 +71,13 @@ class Spectra:
         # Among a pattern's many peaks aliasing decides which are highest, and a hand has most likely moved little.
         highest, rest = rivals[:_HIGHEST_PEAKS], rivals[_HIGHEST_PEAKS:]
         ranked = np.concatenate([highest, rest[np.argsort(np.hypot(*rest.T), kind="stable")]])
-        return Peaks(ranked[:_MOST_PEAKS].astype(float), best, is_distinct)
+        return Peaks(ranked[:MOST_PEAKS].astype(float), best, is_distinct)
 
 
 def distinct_shifts(shifts: np.ndarray) -> np.ndarray:
     """Return the first few of (n, 2) shifts, without those that lie next to an earlier one."""
     near = abs(shifts[:, None] - shifts).max(-1, initial=0) <= 1.5
-    return shifts[~np.tril(near, -1).any(1)][:_MOST_PEAKS]
+    return shifts[~np.tril(near, -1).any(1)][:MOST_PEAKS]
 
 
 def match(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, float]:

@@ -12,6 +12,7 @@ from burst._shared import srgb
 from burst.noise._octaves import coloured_noise
 
 _LEAST_VARIANCE = 1e-9
+_CALMEST = 0.02  # a share of the patches
 _USED = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 0, 0], [0, 1, 0]], bool)
 
 
@@ -81,11 +82,13 @@ class NoiseModel:
 def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> tuple[float, float, np.ndarray]:
     """Return shot, read and points from patches' means and variances.
 
-    What grows with `texture` is misalignment, not noise.
+    What grows with `texture` is misalignment, not noise. The fit is for the calmest patches there are: where none is
+    flat, it could otherwise lay all of the noise to the texture.
     """
     keep = variance > _LEAST_VARIANCE / 1000  # less is a patch of equal codes, and the arithmetic's own rounding
     if keep.sum() < 3:
         return 0.0, _LEAST_VARIANCE, np.empty((0, 2))
+    texture = np.maximum(texture - np.quantile(texture[keep], _CALMEST), 0)
     columns = np.column_stack([np.maximum(signal, 0), np.ones_like(signal), texture])[keep].astype(float)
     variance = variance[keep]
     expected, terms = np.full_like(variance, np.median(variance)), np.zeros(3)

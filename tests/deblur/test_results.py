@@ -72,6 +72,21 @@ def test_without_logs_it_beats_the_best_frame(shoot, psnr, stamped):
     assert psnr(result.image, shot.truth.image(result.summary["reference"])) > best + 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("frames", "has_log"), [(2, False), (1, True)])
+def test_a_pattern_is_not_taken_for_the_blur_of_few_frames(shoot, psnr, frames, has_log, seed):
+    shot = shoot(pattern="brick", frames=frames, seed=seed, exposure_ms=28, shake_rad_s=0.6, noise=0.01, format="jpeg")
+    capture, truth = shot.capture if has_log else replace(shot.capture, gyro=None, accel=None), shot.truth.image(0)
+    assert psnr(run(capture).image, truth) > psnr(run(capture, deblur="off").image, truth) - 0.1
+
+
+def test_a_pattern_is_deblurred_where_the_clock_is_known(shoot, psnr):
+    shot = shoot(pattern="brick", frames=1, exposure_ms=28, shake_rad_s=0.6, noise=0.01, offset_ms=-5)
+    unknown, known = (run(shot.capture, offset_ms=offset_ms) for offset_ms in (None, -5))
+    assert "pattern" in " ".join(unknown.summary["warnings"])
+    assert psnr(known.image, shot.truth.image(0)) > psnr(unknown.image, shot.truth.image(0)) + 1
+
+
 def test_a_sharp_frame_with_a_moving_gyro_is_left_alone(shoot):
     shot = shoot(frames=1, exposure_ms=250, motion_blur=False)
     result = run(shot.capture)

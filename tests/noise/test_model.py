@@ -25,6 +25,15 @@ def test_stabiliser_inverts(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_noise_fit_does_not_vanish_where_no_patch_is_flat(seed):
+    rng = np.random.default_rng(seed)
+    signal, texture = rng.uniform(0.1, 0.15, 400), rng.uniform(1, 3, 400)
+    variance = (0.01 * signal + 1e-3 * texture**2) * rng.gamma(60, 1 / 60, 400)  # aliasing outgrows the texture
+    shot, read, _ = fit_noise(signal, variance, texture)
+    assert 1 < (shot * 0.125 + read) / (0.01 * 0.125) < 2
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_noise_fit_ignores_texture_and_outliers(seed):
     rng = np.random.default_rng(seed)
     signal, texture = rng.random(400) ** 3, rng.random(400) ** 4
