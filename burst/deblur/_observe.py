@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from burst._shared.jit import precompiled
 from burst._shared.parallel import Tile
-from burst.deblur._operator import CELL, BlurOperator, as_cells, blur_operator, cell_corners
+from burst._shared.separable import empty
+from burst.deblur._operator import CELL, BlurOperator, as_cells, blur_operator, cell_corners, interleaved
 from burst.deblur._trajectories import BlurTrajectories
 from burst.merge import WeightedFrame
 from burst.noise import NoiseModel
@@ -25,16 +27,25 @@ class Observation:
     blur_operator: BlurOperator
     samples: np.ndarray
     precision: np.ndarray
-    white: float
+    white: np.ndarray
+    """For each cell, the level from which a sample is clipped."""
 
     def errors(self, image: np.ndarray, robust: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the samples less their prediction, and the weight that each has until the next call."""
-        errors = self.samples - self.blur_operator.forward(image)
-        # A clipped sample says only that the light was at least so bright.
-        weights = self.precision * ((self.samples < self.white) | (errors > 0))
-        if robust:
-            weights /= 1 + errors * errors * weights * np.float32(_OUTLIER**-2)
+        errors, weights = self.blur_operator.forward(image), empty(self.samples.shape)
+        cells = (
+            each.reshape(len(self.white), len(self.blur_operator.sites) * 64)
+            for each in (self.samples, self.precision, errors, weights)
+        )
+        _weigh(self.white, np.float32(robust / _OUTLIER**2), *cells)
         return errors, weights
+
+
+def together(frames: list[Observation]) -> Observation:
+    """Return what all these frames say, as one observation."""
+    blur, order = interleaved([each.blur_operator for each in frames])
+    fields = ([getattr(each, name) for each in frames] for name in ("samples", "precision", "white"))
+    return Observation(blur, *(np.concatenate(each)[order] for each in fields))
 
 
 def observe(
@@ -72,8 +83,7 @@ def observe(
     blur = blur_operator(
         frame.sites, corners - [grid.left, grid.top], trajectories.at(blur_index, corners + middle), grid.shape
     )
-    precision[~blur.seen] = 0
-    return Observation(blur, samples, precision, _CLIPPED * frame.gain)
+    return Observation(blur, samples, precision, np.full(len(samples), _CLIPPED * frame.gain, np.float32))
 
 
 def _precision(
@@ -91,3 +101,16 @@ def _precision(
     # A weight that knew its own sample would favour the darker ones.
     around = (cv2.blur(samples, (5, 5)) * np.float32(25) - samples) * np.float32(1 / 24)
     return 1 / (noise.variance(around, colour) + slope * slope + level_error * level_error)
+
+
+@precompiled
+def _weigh(
+    white: np.ndarray, doubt: float, samples: np.ndarray, precision: np.ndarray, errors: np.ndarray, weights: np.ndarray
+) -> None:
+    """Turn the predictions in `errors` into errors, and give each its weight under Cauchy's loss."""
+    for cell in range(len(white)):
+        for at in range(samples.shape[1]):
+            error = samples[cell, at] - errors[cell, at]
+            # A clipped sample says only that the light was at least so bright.
+            weight = precision[cell, at] * np.float32((samples[cell, at] < white[cell]) | (error > 0))
+            errors[cell, at], weights[cell, at] = error, weight / (np.float32(1) + error * error * weight * doubt)

@@ -6,10 +6,11 @@ import cv2
 import numpy as np
 
 from burst._shared import simd
-from burst._shared.dct import DCT, TAPER, row_product
-from burst._shared.jit import jit
+from burst._shared.dct import DCT, TAPER, down_columns, rows_of, times_rows, up_columns
+from burst._shared.jit import precompiled
+from burst._shared.separable import empty, zeros
 
-_TABLES = np.stack([DCT, DCT.T, TAPER])
+_TABLES = np.stack([DCT, DCT.T, TAPER]).ravel()
 _LAYINGS = 2  # of the blocks, in each turn
 
 
@@ -21,10 +22,11 @@ def denoised(image: np.ndarray, sigma: float, turn: int, scales: int) -> np.ndar
     _, height, width = image.shape
     limits = np.full(64, sigma**2, np.float32)
     limits[0] = 1e-12  # a block's mean is the coarser scale's business
-    out = np.zeros((4, height, width), np.float32)
+    out, work = zeros((4, height, width)), empty((6 * 64,))
     for laying in range(turn * _LAYINGS, (turn + 1) * _LAYINGS):
-        _shrink(image, (3 * laying + laying // 8) % 8, (2 * laying + laying // 4) % 8, limits, _TABLES, out)
-    out = (out[:3] + image * np.float32(1e-6)) / (out[3] + np.float32(1e-6))
+        _shrink(image, (3 * laying + laying // 8) % 8, (2 * laying + laying // 4) % 8, limits, _TABLES, work, out)
+    _normalise(image, out)
+    out = out[:3]
     if scales > 1 and min(height, width) >= 32:
         small = np.stack([cv2.pyrDown(plane) for plane in out])
         change = denoised(small, sigma * 0.3, turn, scales - 1) - small
@@ -33,13 +35,14 @@ def denoised(image: np.ndarray, sigma: float, turn: int, scales: int) -> np.ndar
     return out
 
 
-@jit
+@precompiled
 def _shrink(
     planes: np.ndarray,
     first_row: int,
     first_column: int,
     limits: np.ndarray,
-    matrices: np.ndarray,
+    tables: np.ndarray,
+    work: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Add the shrunk blocks to out[:3] and their weights to out[3].
@@ -47,18 +50,16 @@ def _shrink(
     The gain is the garrote, 1 − threshold² / energy.
     """
     _, height, width = planes.shape
-    image, tables, plane = planes.reshape(-1), matrices.reshape(-1), height * width
-    work = np.empty(256, np.float32)
+    plane = height * width
     for top in range(first_row, height - 7, 8):
         for left in range(first_column, width - 7, 8):
             corner = top * width + left
             for channel in range(3):
-                for row in range(8):
-                    simd.store(
-                        work, 192 + 8 * row, row_product(image, channel * plane + corner + row * width, tables, 64)
-                    )
-                for row in range(8):
-                    simd.store(work, 64 * channel + 8 * row, row_product(tables, 8 * row, work, 192))
+                block = simd.pointer(planes, channel * plane + corner)
+                down_columns(tables, block, width, simd.pointer(work, 192 + 64 * channel))
+            transposed = rows_of(tables, 64)
+            for at in range(0, 192, 8):
+                simd.store(work, at, times_rows(work, 192 + at, transposed))
             kept = simd.fill8(0)
             for at in range(0, 64, 8):
                 luma, first, second = simd.load8(work, at), simd.load8(work, 64 + at), simd.load8(work, 128 + at)
@@ -74,10 +75,21 @@ def _shrink(
             # A block that needs few terms is trusted more than one that straddles an edge.
             weight = 1 / (simd.total(kept) + np.float32(0.01))
             for channel in range(3):
-                for row in range(8):
-                    simd.store(work, 192 + 8 * row, row_product(work, 64 * channel + 8 * row, tables, 0))
-                for row in range(8):
-                    at, share = channel * plane + corner + row * width, simd.load8(tables, 128 + 8 * row) * weight
-                    simd.store(out, at, simd.load8(out, at) + row_product(tables, 64 + 8 * row, work, 192) * share)
-                    if channel == 0:
-                        simd.store(out, 3 * plane + at, simd.load8(out, 3 * plane + at) + share)
+                up_columns(tables, simd.pointer(work, 64 * channel), simd.pointer(work, 192 + 64 * channel))
+            cosines = rows_of(tables, 0)
+            for row in range(8):
+                at, share = corner + row * width, simd.load8(tables, 128 + 8 * row) * weight
+                simd.store(out, 3 * plane + at, simd.load8(out, 3 * plane + at) + share)
+                for channel in range(3):
+                    line = times_rows(work, 192 + 64 * channel + 8 * row, cosines) * share
+                    simd.store(out, channel * plane + at, simd.load8(out, channel * plane + at) + line)
+
+
+@precompiled
+def _normalise(image: np.ndarray, sums: np.ndarray) -> None:
+    """Divide sums[:3] by sums[3], in place. Where no block lay, the image stays as it is."""
+    for row in range(image.shape[1]):
+        for plane in range(3):
+            line, own, weights = sums[plane, row], image[plane, row], sums[3, row]
+            for x in range(len(line)):
+                line[x] = (line[x] + own[x] * np.float32(1e-6)) / (weights[x] + np.float32(1e-6))

@@ -6,7 +6,7 @@ root evens out photon noise, and keeps a bright light from ringing into the dark
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -15,11 +15,11 @@ import cv2
 import numpy as np
 
 from burst._shared.admm import admm
-from burst._shared.jit import inline, jit
 from burst._shared.opponent import OPPONENT, mixed
 from burst._shared.parallel import Tile, parallel_map, thread_count, tiles, use_threads
-from burst.deblur._observe import Observation, observe
-from burst.deblur._operator import CELL, joined, split
+from burst.deblur._descent import Descent
+from burst.deblur._observe import observe
+from burst.deblur._operator import CELL
 from burst.deblur._prior import denoised
 from burst.deblur._trajectories import BlurTrajectories
 from burst.merge import WeightedFrame
@@ -105,7 +105,7 @@ class Deconvolution:
             for i, source in list(enumerate(self.sources))[frames]
         ]
         neutral = np.array(self.sources[0].frame.pixels.neutral, np.float32)
-        fit = _Fit([each for each in seen if each], grid.shape, neutral, self.toe)
+        fit = Descent([each for each in seen if each], grid.shape, neutral, self.toe)
         # The threshold starts high, so that strong edges are placed before faint ones.
         sigmas = self.sigma * _FIRST_THRESHOLD ** np.maximum(
             1 - np.arange(self.iterations) / (_FALLING * self.iterations), 0
@@ -121,157 +121,13 @@ class Deconvolution:
             turn = next(fits)
             if turn == self.iterations // 2:  # any sooner, and edges not yet restored would pass for outliers
                 fit.reweigh(robust=True)
-            fit.step(mixed(OPPONENT.T, target), float(penalties[turn]))
-            return mixed(OPPONENT, fit.roots)
+            return fit.step(target, float(penalties[turn]))
 
         def z_step(noisy: np.ndarray) -> np.ndarray:
             turn = next(turns)
             return denoised(noisy, float(sigmas[turn]), turn, scales)
 
-        z = admm(
-            x_step,
-            z_step,
-            mixed(OPPONENT, fit.roots),
-            tolerance=0,
-            max_iterations=self.iterations,
-        ).z
+        z = admm(x_step, z_step, fit.roots(), tolerance=None, max_iterations=self.iterations).z
         z = denoised(z, self.sigma / 2, self.iterations, 1)  # the speckle that the last laying of the blocks left
         radiance = (np.maximum(mixed(OPPONENT.T, z), 0) ** 2 - fit.toe) * neutral[:, None, None]
         return np.stack([cv2.sepFilter2D(plane, -1, _SPLINE_TAPS, _SPLINE_TAPS) for plane in radiance])
-
-
-class _Fit:
-    """The data's side: the radiance, and the pull of the samples on it, which each step keeps up to date."""
-
-    def __init__(self, seen: list[Observation], shape: tuple[int, int], neutral: np.ndarray, toe: float) -> None:
-        self.seen, self.neutral, self.toe = seen, neutral, np.float32(toe)
-        self.shape = 3, *shape
-        self.weights: Sequence[np.ndarray] = [each.precision for each in seen]
-        present = [(weights > 0) * np.sqrt(weights.mean((1, 2, 3), keepdims=True)) for weights in self.weights]
-        ones = [np.ones_like(weights) for weights in present]
-        self.image = _filled(self._spread([each.samples for each in seen], present), self._spread(ones, present))
-        self.reweigh(robust=False)
-        self.diagonal = np.stack([cv2.blur(plane, (4, 4)) for plane in self._spread(ones, self.weights)]) * np.float32(
-            0.3
-        )
-        self.roots = np.empty_like(self.image)
-        _advance(
-            self.image, self.gradient, self.move, self.bent, self.move, self.bent, 0.0, 0.0, *self._curve, self.roots
-        )
-
-    @property
-    def _curve(self) -> tuple[np.ndarray, np.float32]:
-        return 1 / self.neutral, self.toe
-
-    def reweigh(self, *, robust: bool) -> None:
-        image = split(self.image)
-        errors, self.weights = zip(*(each.errors(image, robust) for each in self.seen), strict=True)
-        self.gradient = self._spread(errors, self.weights)
-        self.move: np.ndarray = np.zeros(self.shape, np.float32)
-        self.bent: np.ndarray = np.zeros(self.shape, np.float32)
-
-    def step(self, target: np.ndarray, penalty: float) -> None:
-        """Lower the data's cost plus penalty / 2 × |roots − target|², along the slope and the last move."""
-        direction = np.empty_like(target)
-        sums = _descend(self.image, self.gradient, self.diagonal, target, self.move, penalty, *self._curve, direction)
-        image = split(direction)
-        bent = self._spread((each.blur_operator.forward(image) for each in self.seen), self.weights)
-        own, cross, last = (
-            np.vdot(*pair) for pair in ((direction, bent), (direction, self.bent), (self.move, self.bent))
-        )
-        curvature = np.array([[own + sums[2], cross + sums[3]], [cross + sums[3], last + sums[4]]])
-        ahead, again = np.linalg.solve(curvature + np.diag(np.diag(curvature) * 1e-4 + 1e-20), sums[:2])
-        _advance(
-            self.image, self.gradient, self.move, self.bent, direction, bent, ahead, again, *self._curve, self.roots
-        )
-
-    def _spread(self, samples: Iterable[np.ndarray], weights: Sequence[np.ndarray]) -> np.ndarray:
-        out = np.zeros(self.shape, np.float32)
-        for each, values, shares in zip(self.seen, samples, weights, strict=True):
-            each.blur_operator.add_adjoint(values, shares, out)
-        return joined(out)
-
-
-def _filled(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return sums over weights, taken over a wider area wherever the weights are too few."""
-
-    def ratio(total: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        if min(total.shape) <= 2:
-            return np.full_like(total, total.sum() / (weight.sum() + 1e-20))
-        wider = cv2.pyrUp(ratio(cv2.pyrDown(total), cv2.pyrDown(weight)), dstsize=total.shape[::-1])
-        slack = np.float32(0.003 * weight.mean() + 1e-20)
-        return (cv2.GaussianBlur(total, (3, 3), 0) + slack * wider) / (cv2.GaussianBlur(weight, (3, 3), 0) + slack)
-
-    return np.stack([ratio(*pair) for pair in zip(sums, weights, strict=True)])
-
-
-@inline
-def _root(value: float, balance: float, toe: float) -> tuple[float, float]:
-    """Return the root curve and its slope. It goes on straight below half the toe."""
-    lifted = value * balance + toe
-    held = np.maximum(lifted, np.float32(0.5) * toe)
-    slope = np.float32(0.5) / np.sqrt(held)
-    return slope * (lifted + held), slope * balance
-
-
-@jit
-def _descend(
-    image: np.ndarray,
-    gradient: np.ndarray,
-    diagonal: np.ndarray,
-    target: np.ndarray,
-    move: np.ndarray,
-    penalty: float,
-    balance: np.ndarray,
-    toe: float,
-    direction: np.ndarray,
-) -> np.ndarray:
-    """Fill `direction`. Returns the slopes along it and along `move`, then the penalty's three curvatures."""
-    sums, rho = np.zeros(5), np.float32(penalty)
-    for plane in range(3):
-        for row in range(image.shape[1]):
-            a = b = c = d = e = np.float32(0)
-            gain = balance[plane]
-            for column in range(image.shape[2]):
-                at = plane, row, column
-                root, slope = _root(image[at], gain, toe)
-                force, spring = gradient[at] + rho * slope * (target[at] - root), rho * slope * slope
-                direction[at] = step = force / (diagonal[at] + spring)
-                a += force * step
-                b += force * move[at]
-                c += spring * step * step
-                d += spring * step * move[at]
-                e += spring * move[at] * move[at]
-            for index, value in enumerate((a, b, c, d, e)):
-                sums[index] += value
-    return sums
-
-
-@jit
-def _advance(
-    image: np.ndarray,
-    gradient: np.ndarray,
-    move: np.ndarray,
-    bent: np.ndarray,
-    direction: np.ndarray,
-    direction_bent: np.ndarray,
-    ahead: float,
-    again: float,
-    balance: np.ndarray,
-    toe: float,
-    roots: np.ndarray,
-) -> None:
-    """Take one step of the descent, in place. `bent` is the data's curvature times `move`."""
-    first, second = np.float32(ahead), np.float32(again)
-    for plane in range(3):
-        for row in range(image.shape[1]):
-            gain = balance[plane]
-            for column in range(image.shape[2]):
-                at = plane, row, column
-                move[at] = first * direction[at] + second * move[at]
-                image[at] += move[at]
-                roots[at] = _root(image[at], gain, toe)[0]
-            for column in range(image.shape[2]):
-                at = plane, row, column
-                bent[at] = first * direction_bent[at] + second * bent[at]
-                gradient[at] -= bent[at]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burst._shared.jit import jit
+from burst._shared.jit import precompiled
 from burst.imu import CameraPath
 from burst.motion import GlobalMotion
 
@@ -80,7 +80,7 @@ class Viewpoints:
         return path.trajectory(frame, self._places[frame], steps) @ self._to_reference[frame]
 
 
-@jit
+@precompiled
 def _between(nodes: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     rows, columns, count = nodes.shape
     for index in range(len(points)):

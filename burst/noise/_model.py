@@ -82,13 +82,12 @@ class NoiseModel:
 def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> tuple[float, float, np.ndarray]:
     """Return shot, read and points from patches' means and variances.
 
-    What grows with `texture` is misalignment, not noise. The fit is for the calmest patches there are: where none is
-    flat, it could otherwise lay all of the noise to the texture.
+    What grows with `texture` is misalignment, not noise. Where no patch is flat, the fit may lay the noise to the
+    texture too, so it is not taken below what the calmest patches show.
     """
     keep = variance > _LEAST_VARIANCE / 1000  # less is a patch of equal codes, and the arithmetic's own rounding
     if keep.sum() < 3:
         return 0.0, _LEAST_VARIANCE, np.empty((0, 2))
-    texture = np.maximum(texture - np.quantile(texture[keep], _CALMEST), 0)
     columns = np.column_stack([np.maximum(signal, 0), np.ones_like(signal), texture])[keep].astype(float)
     variance = variance[keep]
     expected, terms = np.full_like(variance, np.median(variance)), np.zeros(3)
@@ -99,7 +98,9 @@ def fit_noise(signal: np.ndarray, variance: np.ndarray, texture: np.ndarray) -> 
         scale = np.sqrt(weight) / (expected if step else variance)
         terms = _non_negative(columns * scale[:, None], variance * scale)
         expected = np.maximum(columns @ terms, _LEAST_VARIANCE)
-    points = np.column_stack([columns[:, 0], variance * (1 - columns[:, 2] * terms[2] / expected)])
+    terms[:2] += _LEAST_VARIANCE / 1000 * np.array([1, 0.01])  # a fit of nothing needs a shape, to be lifted
+    terms[:2] *= max(np.quantile(variance / (columns[:, :2] @ terms[:2]), _CALMEST), 1)
+    points = np.column_stack([columns[:, 0], variance * (columns[:, :2] @ terms[:2]) / (columns @ terms)])
     # No sensor is noiseless in the dark, and a scene without shadows cannot tell.
     return float(terms[0]), float(max(terms[1], terms[0] * 1e-3, _LEAST_VARIANCE)), points
 

@@ -35,7 +35,7 @@ def test_the_adjoint_is_exact_where_cells_leave_the_image_too(shape):
     assert blur.seen.all() == (shape == (70, 80))
     image, samples = rng.random((3, *shape), np.float32), rng.random((6, 4, 8, 8), np.float32)
     back = np.zeros_like(image)
-    blur.add_adjoint(samples, np.ones_like(samples), back)
+    blur.add_adjoint(samples, back)
     assert np.vdot(blur.forward(split(image)), samples) == pytest.approx(np.vdot(image, joined(back)), rel=1e-4)
 
 

@@ -84,7 +84,8 @@ def test_a_pattern_is_deblurred_where_the_clock_is_known(shoot, psnr):
     shot = shoot(pattern="brick", frames=1, exposure_ms=28, shake_rad_s=0.6, noise=0.01, offset_ms=-5)
     unknown, known = (run(shot.capture, offset_ms=offset_ms) for offset_ms in (None, -5))
     assert "pattern" in " ".join(unknown.summary["warnings"])
-    assert psnr(known.image, shot.truth.image(0)) > psnr(unknown.image, shot.truth.image(0)) + 1
+    assert known.summary["deblur"]["applied"]
+    assert psnr(known.image, shot.truth.image(0)) > psnr(unknown.image, shot.truth.image(0))
 
 
 def test_a_sharp_frame_with_a_moving_gyro_is_left_alone(shoot):

@@ -28,9 +28,9 @@ def test_stabiliser_inverts(seed):
 def test_noise_fit_does_not_vanish_where_no_patch_is_flat(seed):
     rng = np.random.default_rng(seed)
     signal, texture = rng.uniform(0.1, 0.15, 400), rng.uniform(1, 3, 400)
-    variance = (0.01 * signal + 1e-3 * texture**2) * rng.gamma(60, 1 / 60, 400)  # aliasing outgrows the texture
+    variance = 0.01 * signal * np.maximum(texture / 1.3, 1) * rng.gamma(60, 1 / 60, 400)  # only strong texture aliases
     shot, read, _ = fit_noise(signal, variance, texture)
-    assert 1 < (shot * 0.125 + read) / (0.01 * 0.125) < 2
+    assert 0.7 < (shot * 0.125 + read) / (0.01 * 0.125) < 1.3
 
 
 @pytest.mark.parametrize("seed", SEEDS)
