@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -14,6 +15,7 @@ from burst.merge._check import checked
 from burst.merge._count import effective_frames
 from burst.merge._groups import drawn_noise, with_more_noise
 from burst.merge._highlights import Estimate, Planes, with_highlights
+from burst.merge._patches import spread_out
 from burst.merge._plan import MergePlan
 from burst.merge._split_merge import CELL, SplitMerge
 from burst.merge._tile import estimate_tile, grid_of, operator_for, regress_tile
@@ -21,6 +23,7 @@ from burst.noise import clipping_biases, remove_clipping_bias
 from burst.sensor import LinearImage
 
 _LONE, _BOTH_HALVES = 1.3, 3.2  # in frames
+_SAMPLED_PX = 4e6
 
 
 @use_threads()
@@ -48,9 +51,13 @@ def fuse_split(plan: MergePlan, *, out: np.ndarray | None = None) -> SplitMerge:
 
     The result is noisier than that of `fuse`, and is what `restore.denoise` takes. `out` is as for `fuse`.
     """
-    merged = SplitMerge.blank(plan, plan.template.blank(plan.scale, out).radiance)
-    fallback = _no_fallback(plan)
-    parallel_map(lambda tile: _fill(plan, merged, tile, fallback), _tiles(plan))
+    parts, fallback = _tiles(plan), _no_fallback(plan)
+    # Drawing noise costs a second merge, and a part of a large image is enough to learn from.
+    is_sparse = plan.draws_noise and plan.template.source.cfa and plan.supersampling == 1
+    sampled = spread_out(parts, int(_SAMPLED_PX / np.prod(parts[0].shape)) + 1) if is_sparse else parts
+    areas = [tile.scaled(plan.scale) for tile in sampled] if len(sampled) < len(parts) else None
+    merged = SplitMerge.blank(plan, plan.template.blank(plan.scale, out).radiance, areas)
+    parallel_map(lambda tile: _fill(plan, merged, tile, fallback, is_sampled=tile in sampled), parts)
     return replace(merged, template=_with_figures(merged.template, plan, fallback))
 
 
@@ -87,10 +94,10 @@ def _as_recorded(plan: MergePlan, tile: Tile, *, noisy: bool) -> Planes:
 def _tiles(plan: MergePlan) -> list[Tile]:
     """Choose the merge's tiles.
 
-    Large ones waste less on halos; but every frame's samples are held, and iterating wants the cache.
+    Large ones waste less on halos, and their threads meet less often at the GIL; but every frame's samples are held.
     """
-    light = not plan.cg_iterations and len(plan.sources) <= 16
-    return tiles(plan.shape, 160 if plan.supersampling > 1 else 512 if light else 368, 16)
+    count = len(plan.sources)
+    return tiles(plan.shape, 160 if plan.supersampling > 1 else 608 if count <= 8 else 512 if count <= 16 else 368, 16)
 
 
 def _is_one_picture(plan: MergePlan) -> bool:
@@ -109,12 +116,12 @@ def _regression(plan: MergePlan, tile: Tile) -> Planes:
     return image, nothing, nothing, frames
 
 
-def _unbiased(plan: MergePlan, tile: Tile) -> Planes:
+def _unbiased(plan: MergePlan, tile: Tile, *, is_sampled: bool) -> Planes:
     if _is_one_picture(plan):
         return _as_recorded(plan, tile, noisy=True)
     operator = operator_for(plan, tile)
     estimate, half_sum, half_difference, frames = estimate_tile(plan, tile, operator)
-    if plan.draws_noise:
+    if plan.draws_noise and is_sampled:
         rng = np.random.default_rng([tile.top, tile.left])
         if plan.supersampling == 1 and not plan.sources[0].frame.is_mosaic:  # a mean leaves the noise its spectrum
             half_difference = drawn_noise(estimate, frames[0], plan.noise, rng)
@@ -126,8 +133,10 @@ def _unbiased(plan: MergePlan, tile: Tile) -> Planes:
     return estimate, half_sum, half_difference, frames
 
 
-def _fill(plan: MergePlan, out: SplitMerge, tile: Tile, fallback: np.ndarray) -> None:
-    estimate, half_sum, half_difference, frames = _merged(plan, tile, _unbiased, fallback)
+def _fill(plan: MergePlan, out: SplitMerge, tile: Tile, fallback: np.ndarray, *, is_sampled: bool) -> None:
+    estimate, half_sum, half_difference, frames = _merged(
+        plan, tile, partial(_unbiased, is_sampled=is_sampled), fallback
+    )
     output, grid = tile.scaled(plan.scale), grid_of(plan, tile).scaled(plan.scale)
     if not plan.sources[0].frame.is_mosaic:  # its noise has been through a curve already
         estimate, half_sum = estimate + half_sum, np.zeros_like(half_sum)
@@ -144,4 +153,4 @@ def _fill(plan: MergePlan, out: SplitMerge, tile: Tile, fallback: np.ndarray) ->
     # Where the reference stands alone, the self-check has drawn its noise.
     is_drawn = plan.draws_noise | (small[3] < _LONE * plan.sources[plan.kept_reference].full_weight)
     is_unclipped = small[:3].max(0) < 0.95 * plan.template.clip_level
-    out.split_valid[cells.slices] = is_unclipped & (is_drawn | (count > _BOTH_HALVES))
+    out.split_valid[cells.slices] = is_sampled & is_unclipped & (is_drawn | (count > _BOTH_HALVES))

@@ -33,7 +33,7 @@ class SplitMerge:
     half_difference: dict[Tile, np.ndarray] = field(repr=False)
     """At full resolution, in some patches."""
     half_difference_binned: np.ndarray = field(repr=False)
-    """Everywhere, in means of 2×2 pixels."""
+    """In means of 2×2 pixels, wherever `split_valid` says so."""
     variance: np.ndarray = field(repr=False)
     """(3, h, w) per CELL: what the noise model expects, up to a factor that depends on the frequency."""
     split_valid: np.ndarray = field(repr=False)
@@ -45,10 +45,10 @@ class SplitMerge:
     """As `MergePlan`'s; None for a deconvolution."""
 
     @classmethod
-    def blank(cls, plan: MergePlan, image: np.ndarray) -> SplitMerge:
-        """Allocate the maps around `image`, for the tiles to fill in."""
+    def blank(cls, plan: MergePlan, image: np.ndarray, sampled: list[Tile] | None = None) -> SplitMerge:
+        """Allocate the maps around `image`, for the tiles to fill in. Only `sampled` areas may get noise."""
         _, height, width = image.shape
-        cells, patches = (-(-height // CELL), -(-width // CELL)), patch_tiles((height, width), plan.n_patches)
+        cells, patches = (-(-height // CELL), -(-width // CELL)), patch_tiles((height, width), plan.n_patches, sampled)
         return cls(
             frame_count=np.empty(cells, np.float32),
             noise=plan.noise,

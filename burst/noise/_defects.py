@@ -63,10 +63,21 @@ def replacements_for(frame: LinearFrame, yx: np.ndarray) -> np.ndarray:
 
 
 def _light_around(frame: LinearFrame, yx: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Return (..., steps): the radiance at these steps from (..., 2) places."""
-    y, x = yx[..., :1] + steps[:, 0], yx[..., 1:] + steps[:, 1]
-    codes = np.minimum(frame.pixels.data.take(y * frame.shape[1] + x), frame.tables.shape[1] - 1)
-    return frame.tables.take(((y & 1) * 2 + (x & 1)) * frame.tables.shape[1] + codes)
+    """Return (..., steps): the radiance at these steps from (..., 2) places. Beyond the frame, its edge stands in."""
+    places = np.ascontiguousarray(yx, np.int64).reshape(-1, 2)
+    out = np.empty((len(places), len(steps)), np.float32)
+    _look_up(frame.pixels.data, frame.tables, places, np.ascontiguousarray(steps, np.int64), out)
+    return out.reshape(*yx.shape[:-1], len(steps))
+
+
+@precompiled
+def _look_up(codes: np.ndarray, tables: np.ndarray, places: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
+    height, width = codes.shape
+    for at in range(len(places)):
+        for step in range(len(steps)):
+            y = min(max(places[at, 0] + steps[step, 0], 0), height - 1)
+            x = min(max(places[at, 1] + steps[step, 1], 0), width - 1)
+            out[at, step] = tables[(y & 1) * 2 + (x & 1), min(np.int64(codes[y, x]), tables.shape[1] - 1)]
 
 
 def _alone(frames: Sequence[LinearFrame], yx: np.ndarray) -> np.ndarray:
@@ -117,10 +128,12 @@ def _left_behind(
     # Under parallax the other frame shows something else there, and its neighbours differ too, now up and now down.
     calm = np.sqrt((beside**2).sum(1).mean(0) / count[found]) < 0.25 + 1.5 * slack * np.sqrt(count[found])
     found[found] = calm & (spill.mean(0) < 0.1 + slack) & (abs(spill).max(0) < 0.3 + 2 * slack)
+    left = abs(level + excess)
+    dead = (left < _DEAD * level) & (level > 4 * sigma / np.sqrt(count))
     # The second darkest neighbour, since the darkest may be dead too.
-    own = np.stack([np.sort(_light_around(pair[0], yx, _RING))[:, 1] for pair in pairs]).mean(0)
-    dead = abs(level + excess) < _DEAD * np.minimum(level, own)
-    return found | (dead & (level > 4 * sigma / np.sqrt(count)))
+    own = np.stack([np.sort(_light_around(pair[0], yx[dead], _RING))[:, 1] for pair in pairs]).mean(0)
+    dead[dead] = left[dead] < _DEAD * own
+    return found | dead
 
 
 def _between(frame: LinearFrame, yx: np.ndarray, shifts: np.ndarray) -> np.ndarray:

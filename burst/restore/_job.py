@@ -9,6 +9,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from burst._shared import srgb
+from burst._shared.parallel import parallel_map, tiles
 from burst.merge import SplitMerge
 from burst.restore._fit import ALPHA
 from burst.restore._noisy import NoisyImage, TrainingPatches
@@ -76,7 +77,11 @@ class Job:
 
     def whole_guide(self) -> np.ndarray:
         """Return the shrinkage's estimate of the whole merge, as a new array. This uses up `pyramid`."""
-        return self.mmse.apply_inplace([replace(self.noisy, image=self.noisy.image.copy()), *self.pyramid[1:]])
+        image = np.empty_like(self.noisy.image)
+        parallel_map(
+            lambda at: np.copyto(image[:, *at.slices], self.noisy.image[:, *at.slices]), tiles(self.noisy.shape, 1024)
+        )
+        return self.mmse.apply_inplace([replace(self.noisy, image=image), *self.pyramid[1:]])
 
     def judged(self, image: np.ndarray) -> TrainingPatches:
         """Return patches from all over an image of the merge's size, also where it is clipped or had few frames."""

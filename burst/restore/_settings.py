@@ -20,8 +20,8 @@ class DenoiseSettings:
     uses_network: bool = True
     """Whether `auto` does."""
     network: str = "small"
-    n_judged_patches: int = 96
-    """For the estimate of the error. A third as many leave it 0.3 dB uncertain."""
+    n_judged_patches: int = 48
+    """For the network's share and the estimate of the error, which 32 leave 0.3 dB uncertain."""
 
 
 _SETTINGS = by_preset(

@@ -24,7 +24,7 @@ from burst.restore._settings import DenoiseSettings
 _Finish = Callable[[np.ndarray], np.ndarray]
 _NO_RECORDS = np.zeros((3, 3, RECORD, 0), np.float32)
 _NOTHING_COARSER = np.zeros((3, 0, 0), np.float32)
-_TILE = 80, 216
+_TILE = 128, 216
 _OCTAVES = 5
 _MOST_GROWTH = np.array([[4], [40], [40]], np.float32)  # cameras smooth chroma far more than luma
 
