@@ -55,6 +55,7 @@ def estimate_blur(aligned: AlignedBurst, noise: NoiseModel, *, when: str = "auto
         kernels=fit.kernels if fit else None,
         sync=fit.sync if fit and accepted else None,
         warnings=warnings,
+        stays_blurred=found.shows_blur and not accepted,
         slight=found.slight,
         fit=fit,
         aligned=aligned,
@@ -70,6 +71,8 @@ class _Finding:
     blur: BlurFit | None = None
     warnings: tuple[str, ...] = ()
     slight: SlightBlur | None = None
+    shows_blur: bool = False
+    """Whether the frames, or a log that they bear out, show some pixels of it."""
 
 
 def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
@@ -85,7 +88,9 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
         float(np.median([path.blur_px(kept_index) for kept_index in kept_indices])) if path and kept_indices else None
     )
     if when == "off":
-        return _Finding(blur_px, "it is turned off")
+        return _Finding(
+            blur_px, "it is turned off", shows_blur=synchronised and (blur_px or 0) >= _LEAST_BLUR_PX["auto"]
+        )
     found = _Finding(None, "no gyro log covers the exposures")
     if path and blur_px is not None and blur_px < _LEAST_BLUR_PX[when]:
         found = _Finding(blur_px, _SHARP, slight=slight_blur(path, kept_indices) if synchronised else None)
@@ -122,16 +127,18 @@ def _find_blur(aligned: AlignedBurst, noise: NoiseModel, when: str) -> _Finding:
     path = guessed_path(capture, aligned, uneven_px)
     length_px, reduced_chi2 = estimator.glance(path)
     if when == "auto" and (length_px < _LEAST_BLUR_PX[when] or reduced_chi2 > _HOPELESS_CHI2):
-        return replace(found, reason=f"{found.reason}, and {_NO_PATH}")
+        return replace(found, reason=f"{found.reason}, and {_NO_PATH}", shows_blur=True)
     if when == "auto" and estimator.may_mistake_pattern(path, has_log=False):
         blind = _backed_off(_PATTERN, remedy="Take more frames")
     else:
         blind = _judged(estimator.from_frames(path), when, _NO_PATH)
-    return replace(blind, warnings=found.warnings + blind.warnings)
+    return replace(blind, warnings=found.warnings + blind.warnings, shows_blur=blind.reason != _SHARP_REFERENCE)
 
 
 def _backed_off(reason: str, *, remedy: str) -> _Finding:
-    return _Finding(None, reason, warnings=(f"Deblurring backed off: {reason}. {remedy}, or use --deblur on",))
+    return _Finding(
+        None, reason, warnings=(f"Deblurring backed off: {reason}. {remedy}, or use --deblur on",), shows_blur=True
+    )
 
 
 def _unregistered(capture: Burst, aligned: AlignedBurst) -> AlignedBurst:

@@ -57,6 +57,8 @@ class BlurEstimate:
     sync: ClockSync | None = field(default=None, repr=False)
     """The clock offset, where the blur told more about it than registration could."""
     warnings: tuple[str, ...] = ()
+    stays_blurred: bool = False
+    """Whether some pixels of blur are seen, and are not to be undone."""
     slight: SlightBlur | None = field(default=None, repr=False)
     """What a merge will keep, where a log that the frames bear out shows them to be nearly sharp."""
     fit: BlurFit | None = field(default=None, repr=False)

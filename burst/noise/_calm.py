@@ -20,6 +20,7 @@ def bounded_by_calm(noise: NoiseModel, frame: LinearFrame, corners: np.ndarray) 
     The other three sites choose the calm blocks of 4×4, and one green measures them. So the choice cannot favour
     blocks whose noise happens to be small.
     """
+    corners = np.unique(corners // 16 * 16, axis=0)  # where patches overlapped, a few samples would count many times
     sites = frame.patches(corners, 16).reshape(-1, 4, 2, 2, 4, 2, 2).transpose(3, 6, 0, 1, 4, 2, 5).reshape(4, -1, 4)
     sites = sites[:, sites.max((0, 2)) < 0.9]
     if (levels := min(int(sites.shape[1] * _CALMEST / _BLOCKS_PER_LEVEL), _MOST_LEVELS)) < 3:

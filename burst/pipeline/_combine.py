@@ -20,10 +20,7 @@ class Combined:
     image: LinearImage
     denoised: restore.Denoised | None = None
     frame_count: np.ndarray | None = None
-
-    @property
-    def rms_error(self) -> float | None:
-        return self.denoised.rms_error if self.denoised else None
+    rms_error: float | None = None
 
 
 @dataclass(eq=False)
@@ -69,4 +66,5 @@ class Combiner:
 
     def _sharpened(self, denoised: restore.Denoised, strength: float, frame_count: np.ndarray) -> Combined:
         image = deblur.undo_slight_blur(denoised.image, self.blur, strength=strength, overwrite=True)
-        return Combined(image.checked(), denoised, frame_count)
+        # Both halves of a burst have the blur, so neither shows its error.
+        return Combined(image.checked(), denoised, frame_count, None if self.blur.stays_blurred else denoised.rms_error)

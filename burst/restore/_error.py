@@ -11,6 +11,7 @@ from burst.restore._fit import ALPHA
 from burst.restore._job import Choice, Job, JudgedPart
 
 _ALIASED, _EXPECTED_WEIGHT = 0.35, 0.65  # fitted to simulated bursts of several photos and noise levels
+_MOST_ALIASED = 0.7  # of the expected error; thin lines are all finest detail, and yet well resolved
 _LEAST_MEASURED = 0.1  # of the expected error; where a scene is smoothed to black, no noise passes to be measured
 _LEAST_RENDERED_FRAMES = 4.5
 _STEP, _NUDGE = 0.01, 0.02
@@ -56,6 +57,7 @@ def estimated_error(job: Job, choice: Choice) -> float:
     noise, aliasing, expected = job.once("errors", lambda: np.sum(parallel_map(summed, parts), 0)) / count
     distance = 0 if choice.chosen == best else sum(parallel_map(apart, parts)) / count
     weight = _EXPECTED_WEIGHT if choice.expected_error else 0
+    aliasing = min(aliasing, _MOST_ALIASED * expected) if choice.expected_error else aliasing
     measured = max(noise + aliasing, _LEAST_MEASURED * expected, 1e-10)
     return float(np.sqrt(measured ** (1 - weight) * expected**weight + distance))
 

@@ -88,6 +88,13 @@ def test_a_pattern_is_deblurred_where_the_clock_is_known(shoot, psnr):
     assert psnr(known.image, shot.truth.image(0)) > psnr(unknown.image, shot.truth.image(0))
 
 
+def test_a_blur_that_stays_leaves_the_error_unknown(shoot):
+    blurred, sharp = (
+        run(shoot(motion_blur=is_on, exposure_ms=ms).capture, deblur="off") for is_on, ms in ((True, 60), (False, 2))
+    )
+    assert blurred.summary["estimated_psnr_db"] is None and sharp.summary["estimated_psnr_db"] > 25
+
+
 def test_a_sharp_frame_with_a_moving_gyro_is_left_alone(shoot):
     shot = shoot(frames=1, exposure_ms=250, motion_blur=False)
     result = run(shot.capture)

@@ -95,6 +95,14 @@ def test_the_noise_in_shadows_is_right_where_no_patch_is_dark_and_calm(shoot, sc
     assert 0.6 < noise.variance(0.005) / (shot * 0.005 + read) < 2
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_noise_of_a_small_striped_frame_is_not_left_to_chance(shoot, seed):
+    simulation = shoot("rocket", pattern="blinds", brightness=1.78, noise=0.027, size=(256, 192), seed=seed)
+    shot, read = simulation.truth.noise_profile
+    noise = estimate_noise(register(decode(simulation.capture, reference=0)))
+    assert 0.5 < noise.variance(0.6) / (shot * 0.6 + read) < 2
+
+
 @pytest.mark.parametrize(("depth", "seed"), [(0.3, 0), (0.37, 2)])
 def test_flicker_does_not_pull_the_registration(shoot, depth, seed):
     simulation = shoot("rocket", flicker=depth, seed=seed, exposure_ms=1.0, noise=0.01)
