@@ -46,6 +46,10 @@ class Candidates:
     def rows_of(self, frame: int) -> np.ndarray:
         return np.flatnonzero(self.frames == frame)
 
+    def usual_rolls_px(self, count: int) -> np.ndarray:
+        """Return the median roll of each frame's candidates."""
+        return np.array([np.median(self.moves_px[self.rows_of(frame), 2]) for frame in range(count)])
+
     def survivors(self, tracks: Tracks, factor: int, margin: float) -> np.ndarray:
         """Return the rows that have neither met a better one nor been voted down by the patches in `tracks`.
 

@@ -17,7 +17,7 @@ from burst.motion._logs import Logs
 from burst.motion._model import GlobalMotion
 from burst.motion._normal_equations import normal_equations, robust_weights
 from burst.motion._patches import WINDOW, plane_of
-from burst.motion._search import Peaks, Spectra, distinct_shifts
+from burst.motion._search import Peaks, Spectra, distinct_shifts, likeliest_first
 from burst.motion._tracks import SqrtTransform, Tracks, textured_points, track
 from burst.sensor import halved
 
@@ -63,7 +63,8 @@ def align_coarsely(
         margin = _LAST_MARGIN if level is levels[0] else _EARLY_MARGIN
         candidates, tracks = level.contest(candidates, _FROM_AFAR if in_doubt.any() else _FROM_NEARBY, margin)
         chosen, doubt_px = candidates.chosen(count)
-        moves_px = chosen.moves_px * found[:, None]
+        # One aliased match may have turned far, and the next level's candidates all start from this roll.
+        moves_px = np.column_stack([chosen.moves_px[:, :2], candidates.usual_rolls_px(count)]) * found[:, None]
     finest = levels[0]
     if logs.timing and (doubt_px.any() or not found.all()):
         guide_px = moves_from_gyro([finest.part(frame) for frame in range(count)], factor, logs, reference)
@@ -125,7 +126,8 @@ class _Level:
             scores = {other: each.correlation * trust[other] ** 0.5 for other, each in peaks.items()}
             trust[frame] = max(scores.values())
             near = [other for other in sorted(scores, key=lambda f: -scores[f]) if scores[other] >= 0.6 * trust[frame]]
-            shifts = distinct_shifts(np.concatenate([best[other] + peaks[other].shifts for other in near]))
+            shifts = np.concatenate([best[other] + peaks[other].shifts for other in near])
+            shifts = distinct_shifts(likeliest_first(shifts, moves_px[inner, :2] / self.factor - origins[frame]))
             if len(shifts) == 0:
                 shifts = (best[inner] + origins[inner] - origins[frame])[None]
             best[frame], distinct[frame] = shifts[0], any(peaks[other].is_distinct for other in near)

@@ -68,10 +68,16 @@ class Spectra:
         # A longer shift leaves less overlap, and so a lower peak for as good a match.
         heights = surface[rows, columns] / np.sqrt(np.maximum(1 - abs(shifts) / self._size, 0.5).prod(-1))
         rivals = shifts[np.argsort(-heights, kind="stable")][: np.count_nonzero(heights >= _RIVAL * heights.max())]
-        # Among a pattern's many peaks aliasing decides which are highest, and a hand has most likely moved little.
-        highest, rest = rivals[:_HIGHEST_PEAKS], rivals[_HIGHEST_PEAKS:]
-        ranked = np.concatenate([highest, rest[np.argsort(np.hypot(*rest.T), kind="stable")]])
-        return Peaks(ranked[:MOST_PEAKS].astype(float), best, is_distinct)
+        return Peaks(likeliest_first(rivals, np.zeros(2))[:MOST_PEAKS].astype(float), best, is_distinct)
+
+
+def likeliest_first(shifts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Reorder (n, 2) shifts that come highest first: after the first few, by their distance from `expected`.
+
+    Among a pattern's many peaks aliasing decides which are highest, and a hand has most likely moved little.
+    """
+    highest, rest = shifts[:_HIGHEST_PEAKS], shifts[_HIGHEST_PEAKS:]
+    return np.concatenate([highest, rest[np.argsort(np.hypot(*(rest - expected).T), kind="stable")]])
 
 
 def distinct_shifts(shifts: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from burst.deblur._operator import blur_operator, cell_corners, joined, split
+from burst.deblur._operator import blur_operator, cell_corners, interleaved, joined, split
 from burst.deblur._prior import denoised
 from burst.deblur._refine import GyroPathPenalty
 from burst.deblur._spectra import _BASIS, _USED, Spectra
@@ -26,6 +26,19 @@ def test_a_sample_is_the_mean_along_its_trail(seed):
         x, y = (corners[cell] + [2 * column + dx, 2 * row + dy] - trajectories[cell]).T
         expected = ndimage.map_coordinates(image[colour], [y, x], order=1).mean()
         assert samples[cell, site, row, column] == pytest.approx(expected, abs=1e-4)
+
+
+def test_frames_in_one_pass_give_the_sum_of_their_own_passes():
+    rng = np.random.default_rng(0)
+    blurs = [random_blur(rng, (56, 62))[0] for _ in range(3)]
+    image, weights = rng.random((3, 56, 62), np.float32), rng.random((3, 6, 4, 8, 8), np.float32)
+    apart, together = np.zeros((2, *image.shape), np.float32)
+    for blur, own in zip(blurs, weights, strict=True):
+        blur.add_adjoint(blur.forward(image) * own, apart)
+    blur, order = interleaved(blurs)
+    blur.add_normal(image, np.concatenate(weights)[order], together)
+    assert 0 < len(order) < 18
+    np.testing.assert_allclose(together, apart, atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(70, 80), (56, 62)])

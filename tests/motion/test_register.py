@@ -9,7 +9,8 @@ from skimage import data
 
 import burst
 from burst.motion import register
-from burst.motion._search import Spectra
+from burst.motion._candidates import Candidates
+from burst.motion._search import Spectra, likeliest_first
 from burst.sensor import decode
 from capture_format import Burst, Frame, Pixels
 
@@ -153,3 +154,10 @@ def test_the_true_shift_is_among_those_proposed_for_a_fine_pattern(period_px):
 
     proposed = tiles(0, 0).peaks(tiles(1.5, -0.5)).shifts
     assert abs(proposed - [1.5, -0.5]).max(1).min() <= 0.5
+
+
+def test_a_frame_in_doubt_is_searched_beside_its_neighbour_at_its_usual_roll():
+    shifts = np.array([(40.0, 0), (50, 0), (60, 0), (70, 0), (0, 0), (20, 0)])
+    assert likeliest_first(shifts, np.array([18, 0]))[:, 0].tolist() == [40, 50, 60, 20, 0, 70]
+    moves_px = np.column_stack([shifts[:4], [0, 1.0, 9.0, 1.2]])
+    assert Candidates.of(np.array([0, 1, 1, 1]), moves_px).usual_rolls_px(2) == pytest.approx([0, 1.2])
