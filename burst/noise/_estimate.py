@@ -174,7 +174,8 @@ def _from_detail(cells: np.ndarray, gain: float) -> tuple[float, float, np.ndarr
     texture = np.maximum((across.var((1, 2)) + down.var((1, 2))) / 4 * gain - 1.3 * variance, 0)
     usable = _least_clipped(cells.reshape(len(cells), -1), 0.98, np.ones(len(cells), bool))
     keep = usable & (texture <= np.maximum(variance, np.quantile(texture[usable], 0.2) if usable.any() else 0))
-    return fit_noise(cells.mean((1, 2))[keep], variance[keep], texture[keep])
+    level = (cells * (cells < _ALL_CLIPPED)).mean((1, 2))  # a clipped sample has light, but no noise to go with it
+    return fit_noise(level[keep], variance[keep], texture[keep])
 
 
 def with_compression_error(noise: NoiseModel, pixels: Pixels) -> NoiseModel:

@@ -24,6 +24,9 @@ def stated_noise(frame: LinearFrame) -> NoiseModel | None:
 def bounded(noise: NoiseModel, bound: NoiseModel, levels: np.ndarray, slack: float) -> NoiseModel:
     """Lower a mosaic's model to `slack` times another, at a dark and a bright level."""
     ours, most = noise.variance(levels), slack * bound.variance(levels)
+    if bound.points is not None and len(bound.points):  # above the light that it saw, all its noise may be shot noise
+        brightest = max(float(bound.points[:, 0].max()), 1e-6)
+        most = np.maximum(most, slack * bound.variance(brightest) * levels / brightest * (levels > brightest))
     if (ours <= most).all():
         return noise
     dark, bright = np.minimum(ours, most)
