@@ -20,7 +20,7 @@ class DenoiseSettings:
     uses_network: bool = True
     """Whether `auto` does."""
     network: str = "small"
-    n_judged_patches: int = 48
+    n_judged_patches: int = 72
     """For the network's share and the estimate of the error, which 32 leave 0.3 dB uncertain."""
 
 
