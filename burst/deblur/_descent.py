@@ -23,8 +23,7 @@ class Descent:
     """The radiance, and the pull of the samples on it, which each step keeps up to date."""
 
     def __init__(self, frames: list[Observation], shape: tuple[int, int], neutral: np.ndarray, toe: float) -> None:
-        self.toe, self._shape = np.float32(toe), (3, *shape)
-        self._curve, self._seen = (1 / neutral, self.toe), together(frames)
+        self._shape, self._curve, self._seen = (3, *shape), (1 / neutral, np.float32(toe)), together(frames)
         precision = self._seen.precision
         present = (precision > 0) * np.sqrt(precision.mean((1, 2, 3), keepdims=True))
         sums, weights = (joined(self._spread(each)) for each in (self._seen.samples * present, present))

@@ -74,7 +74,7 @@ def interleaved(operators: Sequence[BlurOperator]) -> tuple[BlurOperator, np.nda
     firsts = np.cumsum([0, *(len(each.shares) for each in operators)])
     spans = np.concatenate([each.spans + first for each, first in zip(operators, firsts, strict=False)])
     places, shares = (np.concatenate([getattr(each, name) for each in operators]) for name in ("places", "shares"))
-    seen = np.flatnonzero(spans[:, 1] > spans[:, 0])
+    seen = np.flatnonzero(np.concatenate([each.seen for each in operators]))
     rows, columns = places[spans[seen].sum(1) // 2].T
     order = seen[np.lexsort((columns, rows // CELL))]
     return BlurOperator(operators[0].sites, spans[order], places, shares), order

@@ -129,5 +129,5 @@ class Deconvolution:
 
         z = admm(x_step, z_step, fit.roots(), tolerance=None, max_iterations=self.iterations).z
         z = denoised(z, self.sigma / 2, self.iterations, 1)  # the speckle that the last laying of the blocks left
-        radiance = (np.maximum(mixed(OPPONENT.T, z), 0) ** 2 - fit.toe) * neutral[:, None, None]
+        radiance = (np.maximum(mixed(OPPONENT.T, z), 0) ** 2 - np.float32(self.toe)) * neutral[:, None, None]
         return np.stack([cv2.sepFilter2D(plane, -1, _SPLINE_TAPS, _SPLINE_TAPS) for plane in radiance])

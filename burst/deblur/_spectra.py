@@ -68,7 +68,7 @@ class Spectra:
 
         A photo has up to 0.3, even when it is blurred. Print has about 0.5, and mesh or brick 1 to 3.
         """
-        expected = 1 + np.exp(np.clip(self._envelope_as_seen() @ _BASIS, -25, 25))[:, None] * self.precision
+        expected = 1 + _power(self._envelope_as_seen())[:, None] * self.precision
         ratios, weights = _squared(self.values) * self.precision / expected + 1e-9, 1 - 1 / expected + 1e-12
         flatness = np.average(np.log(ratios), weights=weights) - np.log(np.average(ratios, weights=weights))
         return float(-flatness - np.euler_gamma)
@@ -151,11 +151,15 @@ def _phasors(angles: np.ndarray) -> np.ndarray:
     return out
 
 
+def _power(envelope: np.ndarray) -> np.ndarray:
+    return np.exp(np.clip(envelope @ _BASIS, -25, 25))
+
+
 def _settled(envelope: np.ndarray, gain: np.ndarray, energy: np.ndarray, ridge: np.ndarray, steps: int) -> np.ndarray:
     """Improve the envelopes by Fisher scoring, in place, and return their power."""
     terms = len(_BASIS)
     for step in range(steps + 1):
-        power = np.exp(np.clip(envelope @ _BASIS, -25, 25))
+        power = _power(envelope)
         if step < steps:
             expected = 1 + power * gain
             share = 1 - 1 / expected

@@ -55,7 +55,7 @@ def fuse_split(plan: MergePlan, *, out: np.ndarray | None = None) -> SplitMerge:
     # Drawing noise costs a second merge, and a part of a large image is enough to learn from.
     is_sparse = plan.draws_noise and plan.template.source.cfa and plan.supersampling == 1
     sampled = spread_out(parts, int(_SAMPLED_PX / np.prod(parts[0].shape)) + 1) if is_sparse else parts
-    areas = [tile.scaled(plan.scale) for tile in sampled] if len(sampled) < len(parts) else None
+    areas = sampled if len(sampled) < len(parts) else None
     merged = SplitMerge.blank(plan, plan.template.blank(plan.scale, out).radiance, areas)
     parallel_map(lambda tile: _fill(plan, merged, tile, fallback, is_sampled=tile in sampled), parts)
     return replace(merged, template=_with_figures(merged.template, plan, fallback))
